@@ -1,0 +1,1 @@
+"""Regional regression of streamflow statistics."""

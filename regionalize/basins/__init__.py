@@ -1,0 +1,1 @@
+"""Basin geometry, attributes from layers, nesting and terrain."""

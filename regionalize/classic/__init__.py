@@ -1,0 +1,1 @@
+"""MLRP card decks and seasonal runoff forecasts."""

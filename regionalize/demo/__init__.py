@@ -1,0 +1,1 @@
+"""A synthetic state, generated from a seed."""

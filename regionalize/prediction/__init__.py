@@ -1,0 +1,1 @@
+"""Applying fitted models to sites and stream networks."""

@@ -1,0 +1,1 @@
+"""Statistics of the record at one gage, on arrays and DataFrames alone."""

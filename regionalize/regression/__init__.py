@@ -1,0 +1,1 @@
+"""Regression of a statistic on basin attributes, on arrays and DataFrames alone."""
