@@ -1,0 +1,13 @@
+"""Frequency analysis by a least-squares fit of a density to a histogram (Grant, 1973)."""
+
+from regionalize.records.histogram.fitting import Distribution, HistogramOptions
+from regionalize.records.histogram.grouping import Histogram
+from regionalize.records.histogram.quantiles import HistogramQuantiles, histogram_quantiles
+
+__all__ = [
+    "Distribution",
+    "Histogram",
+    "HistogramOptions",
+    "HistogramQuantiles",
+    "histogram_quantiles",
+]
