@@ -1,0 +1,164 @@
+"""The bytes and the text of a file, however it was packed and encoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import unicodedata
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO
+
+from regionalize.errors import InputError, listing, suggestion
+
+MAX_FILE_BYTES = 2**30
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CONTROL_CHARACTERS = re.compile("[\x01-\x08\x0e-\x19]")
+_UNPACKING_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
+
+
+def read_text(path: str | Path, *, encoding: str | None = None) -> str:
+    """The text of a file, with every kind of line end made a line feed."""
+    return decode(read_bytes(path), str(path), encoding=encoding)
+
+
+def existing(path: str | Path) -> Path:
+    """The path, if there is something at it."""
+    path = Path(path)
+    try:
+        if path.exists():
+            return path
+        neighbours = [other.name for other in path.parent.iterdir()]
+    except (OSError, ValueError):
+        neighbours = []
+    hint = suggestion(path.name, sorted(neighbours)) if neighbours else ""
+    raise InputError(
+        f"{path} does not exist. {hint if hint.startswith('Did') else 'Check the path.'}"
+    )
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """The content of a file, or of the one file that a gzip, bzip2, xz or zip archive holds."""
+    path = existing(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    try:
+        with path.open("rb") as stream:
+            content = _read_within_limit(stream, path, size=path.stat().st_size)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Close it in other programs, and check "
+            "its permissions."
+        ) from error
+    try:
+        return _unpack(content, path)
+    except InputError:
+        raise
+    except (*_UNPACKING_ERRORS, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Fetch or save it again.") from error
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether the bytes are an Excel or OpenDocument spreadsheet."""
+    if content.startswith(b"PK\x03\x04"):
+        return b"xl/workbook." in content or b"opendocument.spreadsheet" in content[:200]
+    return content.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def decode(content: bytes, name: str, *, encoding: str | None = None) -> str:
+    """Text from bytes. A byte-order mark outranks `encoding`, which outranks detection."""
+    marked = (codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    codec = next(marked, None) or encoding or _wide_encoding(content)
+    try:
+        text = content.decode(codec) if codec else _decode_unmarked(content)
+    except LookupError:
+        raise InputError(
+            f'{name}: "{codec}" is not an encoding. Use one such as "utf-8" or "cp1252".'
+        ) from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} is not valid {codec} text ({error}). Save it as UTF-8, or set its encoding."
+        ) from error
+    # DOS programs end a file with Ctrl-Z, and files joined end to end keep their marks.
+    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    if "\x00" in text or len(_CONTROL_CHARACTERS.findall(text[:4096])) > 8:
+        raise InputError(f"{name} is not a text file. Check the path, or save it as text.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, path: Path, size: int = 0) -> bytes:
+    pieces, total = [], 0
+    while max(size, total) <= MAX_FILE_BYTES:
+        if not (piece := stream.read(2**24)):
+            return b"".join(pieces)
+        pieces.append(piece)
+        total += len(piece)
+    raise InputError(
+        f"{path} holds more than {MAX_FILE_BYTES / 2**20:,.0f} MB, the limit for one table or "
+        "text file. Split it, or remove the columns that the study does not use."
+    )
+
+
+def _unpack(content: bytes, path: Path) -> bytes:
+    packed = io.BytesIO(content)
+    if content.startswith(b"\x1f\x8b"):
+        return _read_within_limit(gzip.GzipFile(fileobj=packed), path)
+    if content.startswith(b"BZh") and content[4:10] == b"1AY&SY":
+        return _read_within_limit(bz2.BZ2File(packed), path)
+    if content.startswith(b"\xfd7zXZ"):
+        return _read_within_limit(lzma.LZMAFile(packed), path)
+    if not content.startswith(b"PK\x03\x04") or is_workbook(content):
+        return content
+    with zipfile.ZipFile(packed) as archive:
+        members = archive_members(archive)
+        if len(members) != 1:
+            raise InputError(
+                f"{path} holds {len(members)} files ({listing(members)}). Unzip it and name one."
+            )
+        return _read_within_limit(archive.open(members[0]), path)
+
+
+def archive_members(archive: zipfile.ZipFile) -> list[str]:
+    """The files in a zip archive, without the hidden ones that macOS adds."""
+    hidden = re.compile(r"(^|/)(__MACOSX/|\._|\.DS_Store$)|/$")
+    return sorted(name for name in archive.namelist() if not hidden.search(name))
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """UTF-16 without a mark shows as a zero in every other byte."""
+    head = content[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_unmarked(content: bytes) -> str:
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    # Detection is unreliable on a few accented letters among digits, so it is kept for other
+    # alphabets, which show as runs of high bytes.
+    if words := re.findall(rb"[^\n\r]{0,80}[\x80-\xff]{4}[^\n\r]{0,80}", content[: 2**16]):
+        from charset_normalizer import from_bytes
+
+        if match := from_bytes(b"\n".join(words)).best():
+            return content.decode(match.encoding, errors="replace")
+    try:
+        return content.decode("cp1252")
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
