@@ -1,0 +1,110 @@
+"""A fitted model as `model.json` holds it, and its flows at any number of sites."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.prediction.domain import Domain, Network
+from regionalize.regression.estimates import Estimates, Flag
+from regionalize.regression.fit import Fit, Predictor
+from regionalize.regression.terms import variables_of
+from regionalize.regression.transform import Transform, untransformed
+
+DEFAULT_LEVEL = 0.9
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Estimates and intervals in the records' units."""
+
+    estimate: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    standard_error: FloatArray
+    """Of prediction, in transformed units."""
+    flags: IntArray
+    transformed: Estimates
+
+
+@dataclass(frozen=True)
+class StatisticModel:
+    predictor: Predictor
+    domain: Domain
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    statistics: dict[str, StatisticModel]
+    transform: Transform = "log10"
+    network: Network | None = None
+    rising: tuple[tuple[str, ...], ...] = ()
+    """Groups of statistics, each in the order in which flows must rise."""
+    repair_order: bool = False
+
+    @classmethod
+    def from_fits(
+        cls,
+        name: str,
+        fits: Mapping[str, Fit],
+        gages: pd.DataFrame,
+        *,
+        transform: Transform = "log10",
+        rising: Sequence[Sequence[str]] = (),
+        repair_order: bool = False,
+    ) -> Self:
+        statistics = {
+            statistic: StatisticModel(fit.predictor, Domain.of_gages(gages, fit.predictor.terms))
+            for statistic, fit in fits.items()
+        }
+        groups = (tuple(name for name in group if name in fits) for group in rising)
+        ordered = tuple(group for group in groups if len(group) > 1)
+        return cls(name, statistics, transform, Network.of_gages(gages), ordered, repair_order)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The attributes that a site needs."""
+        return variables_of(t for part in self.statistics.values() for t in part.predictor.terms)
+
+    def evaluate(self, sites: pd.DataFrame, *, level: float = DEFAULT_LEVEL) -> dict[str, Flows]:
+        """Each statistic at each site, with flags as bits."""
+        far = self.network.flags(sites) if self.network else 0
+        flows = {}
+        for statistic, part in self.statistics.items():
+            estimates = part.predictor.estimate(sites)
+            estimate, lower, upper = (
+                untransformed(values, self.transform)
+                for values in (estimates.median, *estimates.bounds(level))
+            )
+            flags = estimates.flags | part.domain.flags(sites) | far
+            error = np.sqrt(estimates.variance)
+            flows[statistic] = Flows(estimate, lower, upper, error, flags, estimates)
+        for group in self.rising:
+            flows |= _ordered({name: flows[name] for name in group}, repair=self.repair_order)
+        return flows
+
+
+def _ordered(flows: dict[str, Flows], *, repair: bool) -> dict[str, Flows]:
+    """Flag estimates below a more frequent flow's, or raise them to it: never lower a flood."""
+    highest = np.fmax.accumulate([part.estimate for part in flows.values()])
+    checked = {}
+    for (name, part), floor in zip(flows.items(), highest, strict=True):
+        low = part.estimate < floor * (1 - 1e-9)
+        if not repair:
+            checked[name] = replace(part, flags=part.flags | np.where(low, Flag.OUT_OF_ORDER, 0))
+            continue
+        ratio = np.divide(
+            floor, part.estimate, out=np.ones(len(low)), where=low & (part.estimate > 0)
+        )
+        checked[name] = replace(
+            part,
+            estimate=np.where(low, floor, part.estimate),
+            lower=part.lower * ratio,
+            upper=np.where(low, np.maximum(part.upper * ratio, floor), part.upper),
+            flags=part.flags | np.where(low, Flag.ORDER_REPAIRED, 0),
+        )
+    return checked

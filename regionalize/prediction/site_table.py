@@ -1,0 +1,64 @@
+"""Estimates at named sites as a table, with flags in words."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import IntArray
+from regionalize.prediction.domain import Domain
+from regionalize.prediction.model import DEFAULT_LEVEL, Flows, Model
+from regionalize.regression.estimates import FLAG_MEANINGS, Flag
+from regionalize.regression.terms import parse_term
+from regionalize.sites import SITE_ID, join_flags
+
+
+def predict_sites(
+    model: Model, sites: pd.DataFrame, *, level: float = DEFAULT_LEVEL
+) -> pd.DataFrame:
+    """A row for each site and statistic, in the sites' order."""
+    return flows_table(model, sites, model.evaluate(sites, level=level))
+
+
+def flows_table(model: Model, sites: pd.DataFrame, flows: Mapping[str, Flows]) -> pd.DataFrame:
+    """The table of `predict_sites`, for flows that are already evaluated."""
+    tables = []
+    for statistic, part in model.statistics.items():
+        found = flows[statistic]
+        columns = {
+            SITE_ID: sites.index,
+            "model": model.name,
+            "statistic": statistic,
+            "estimate": found.estimate,
+            "lower": found.lower,
+            "upper": found.upper,
+            "flags": flag_texts(found.flags, sites, part.domain),
+            "standard_error": found.standard_error,
+            "details": part.predictor.explain(sites),
+        }
+        if found.transformed.zero_probability is not None:
+            columns["zero_probability"] = found.transformed.zero_probability
+        tables.append(pd.DataFrame(columns, index=np.arange(len(sites))))
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+
+def flag_texts(flags: IntArray, sites: pd.DataFrame, domain: Domain) -> list[str]:
+    """Each site's flags in words that name the variables at fault."""
+    reasons: list[list[str]] = [[] for _ in flags]
+    for name, outside in domain.out_of_range(sites).items():
+        low, high = domain.ranges[name]
+        for row, value in zip(np.flatnonzero(outside), sites[name][outside], strict=True):
+            reasons[row].append(f"{name} {value:g} is outside the fitted range {low:g} to {high:g}")
+    for term in map(parse_term, domain.terms):
+        missing = sites[list(term.variables)].isna()
+        for row in np.flatnonzero(np.isnan(term.evaluate(sites))):
+            absent = [f"{name} is missing" for name in missing if missing[name].iloc[row]]
+            reasons[row] += absent or [f"{term.text} is undefined"]
+    texts = []
+    for bits, named in zip(flags.tolist(), reasons, strict=True):
+        # A variable out of range explains both kinds of extrapolation.
+        unsaid = Flag(bits)
+        if Flag.OUT_OF_RANGE in unsaid:
+            unsaid &= ~(Flag.OUT_OF_RANGE | Flag.OUTSIDE_JOINT_RANGE)
+        texts.append(join_flags(*(FLAG_MEANINGS[flag] for flag in unsaid), *named))
+    return texts

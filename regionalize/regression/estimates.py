@@ -1,0 +1,93 @@
+"""What any kind of model says about a set of sites."""
+
+from dataclasses import dataclass
+from enum import IntFlag
+
+import numpy as np
+from scipy import special
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import InputError
+
+
+class Flag(IntFlag):
+    """Cautions on an estimate. The values are stored in flag rasters, so they never change."""
+
+    NO_ESTIMATE = 1
+    OUT_OF_RANGE = 2
+    OUTSIDE_JOINT_RANGE = 4
+    FAR_FROM_GAGES = 8
+    NO_LOCATION = 16
+    OUTSIDE_REGIONS = 32
+    SEVERAL_REGIONS = 64
+    REGION_FALLBACK = 128
+    RADIUS_FALLBACK = 256
+    OUT_OF_ORDER = 512
+    ORDER_REPAIRED = 1024
+    LIKELY_ZERO = 2048
+    TRUNCATED = 4096
+    GAGE_WEIGHTED = 8192
+
+
+FLAG_MEANINGS = {
+    Flag.NO_ESTIMATE: "no estimate",
+    Flag.OUT_OF_RANGE: "an attribute is outside the gages' range",
+    Flag.OUTSIDE_JOINT_RANGE: "no gage has such a combination of attributes",
+    Flag.FAR_FROM_GAGES: "the site is far from every gage",
+    Flag.NO_LOCATION: "the model needs the site's longitude and latitude",
+    Flag.OUTSIDE_REGIONS: "some or all of the basin is outside the model's regions",
+    Flag.SEVERAL_REGIONS: "area-weighted over several regions",
+    Flag.REGION_FALLBACK: "the region has too few gages, so the equation for all gages is used",
+    Flag.RADIUS_FALLBACK: "the radius holds too few gages, so the nearest are used",
+    Flag.OUT_OF_ORDER: "estimates here do not rise as the AEP falls",
+    Flag.ORDER_REPAIRED: "adjusted so that estimates rise as the AEP falls",
+    Flag.LIKELY_ZERO: "the flow is more likely zero than not",
+    Flag.TRUNCATED: "the basin is cut off by the edge of the terrain",
+    Flag.GAGE_WEIGHTED: "weighted with a gage on the same stream",
+}
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A Student's t distribution for each site, in the response's transformed units."""
+
+    mean: FloatArray
+    variance: FloatArray
+    """Of prediction at an ungaged site, equation 49."""
+    line_variance: FloatArray
+    """Of the estimated mean alone, equation 47."""
+    degrees_of_freedom: FloatArray
+    flags: IntArray
+    zero_probability: FloatArray | None = None
+    """Chance of no flow at all, where the distribution above is that of nonzero flows."""
+    censored_below: float = -np.inf
+    """Responses under this stand for no flow."""
+
+    @property
+    def median(self) -> FloatArray:
+        """The estimate that is reported; minus infinity stands for no flow."""
+        return self._quantile(0.5, self.variance)
+
+    def bounds(
+        self, level: float, *, variance: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """The prediction interval (equation 50), or that of another `variance` (equation 48)."""
+        if not 0 < level < 1:
+            raise InputError(f"The interval level is {level:g}. Give a fraction, such as 0.9.")
+        variance = self.variance if variance is None else variance
+        return self._quantile((1 - level) / 2, variance), self._quantile((1 + level) / 2, variance)
+
+    def _quantile(self, probability: float, variance: FloatArray) -> FloatArray:
+        if self.zero_probability is None:
+            # Stream layers hold millions of sites but few distinct degrees of freedom.
+            freedoms, which = np.unique(self.degrees_of_freedom, return_inverse=True)
+            deviate = special.stdtrit(freedoms, probability)[which] if probability != 0.5 else 0.0
+            values = self.mean + deviate * np.sqrt(variance)
+        else:
+            beyond = (probability - self.zero_probability).clip(0)
+            within = beyond / (1 - self.zero_probability).clip(1e-300)
+            deviate = np.where(
+                beyond == 0, -np.inf, special.stdtrit(self.degrees_of_freedom, within)
+            )
+            values = self.mean + deviate * np.sqrt(variance)
+        return np.where(values < self.censored_below, -np.inf, values)

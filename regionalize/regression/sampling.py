@@ -1,0 +1,179 @@
+"""What is known of the gages' sampling errors, in log10 units."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import InputError
+from regionalize.geodesy import distances_km
+from regionalize.regression.correlation import CorrelationCurve, fit_correlation
+from regionalize.regression.covariance import (
+    FrequencyCurves,
+    known_skew_covariance,
+    uncertain_skew_covariance,
+)
+
+PerGage = TypeVar("PerGage", bound="FrequencyCurves | Concurrency")
+
+
+@dataclass(frozen=True)
+class Concurrency:
+    """Where the gages are and when they ran, which decide how alike their sampling errors are."""
+
+    series: FloatArray
+    """log10 of each year's flow, a row per gage; NaN without a record, minus infinity for zero."""
+    positions: FloatArray
+    """Earth-centred coordinates in km."""
+    curve: CorrelationCurve
+    fitted_min_years: int | None = None
+    """Set where the curve was fitted to `series`: the concurrent years asked of a pair."""
+
+    def correlation(self) -> FloatArray:
+        return self.curve.at(distances_km(self.positions, self.positions))
+
+    def overlap(self, years: FloatArray) -> FloatArray:
+        """m_ij / sqrt(m_i m_j), with ones on the diagonal.
+
+        An effective record that is longer than the annual series overlaps no other gage's in the
+        extra years. One that is shorter overlaps in the same proportion as the series.
+        """
+        present = ~np.isnan(self.series)
+        scaled = present / np.sqrt(np.maximum(years, present.sum(axis=1)))[:, None]
+        overlap = scaled @ scaled.T
+        np.fill_diagonal(overlap, 1)
+        return overlap
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Sampling information on one statistic, a value per gage; NaN where it is unknown."""
+
+    years: FloatArray
+    """Record length, or its equivalent where there is historic, censored or borrowed data."""
+    variance: FloatArray
+    """As the at-site analysis reports it."""
+    curves: FrequencyCurves | None = None
+    concurrency: Concurrency | None = None
+    covariance: FloatArray | None = None
+    """A whole matrix from the user, which stands for `curves` and `concurrency`."""
+
+    def take(self, rows: IntArray) -> Self:
+        """Some of the gages, under the same correlation curve."""
+        return replace(
+            self,
+            years=self.years[rows],
+            variance=self.variance[rows],
+            curves=self.curves and _take(self.curves, rows),
+            concurrency=self.concurrency and _take(self.concurrency, rows),
+            covariance=None if self.covariance is None else self.covariance[np.ix_(rows, rows)],
+        )
+
+    def refitted(self) -> Self:
+        """With a fitted correlation curve fitted again, to these gages' records alone."""
+        old = self.concurrency
+        if old is None or old.fitted_min_years is None:
+            return self
+        fit = fit_correlation(
+            old.series,
+            old.positions,
+            min_years=old.fitted_min_years,
+            distance_unit=old.curve.distance_unit,
+        )
+        return replace(self, concurrency=replace(old, curve=fit.curve))
+
+    @property
+    def has_covariance(self) -> bool:
+        """Whether GLS is possible."""
+        described = self.curves is not None or bool(np.isfinite(self.variance).all())
+        return self.covariance is not None or (described and self.concurrency is not None)
+
+    def unit_covariance(self, *, uncertain_skew: bool = False) -> FloatArray:
+        """The sampling covariance before element (i, j) is multiplied by both `deviations`.
+
+        Without frequency curves the statistic is taken to be a mean of the annual series, whose
+        errors correlate as rho m_ij / sqrt(m_i m_j): equation 24 with K = 0.
+        """
+        if self.covariance is not None:
+            return self.covariance.copy()
+        if self.concurrency is None or not self.has_covariance:
+            raise InputError(
+                "GLS needs each gage's location, its years of record, and a frequency curve or "
+                "a sampling variance. Supply those, or use WLS or OLS."
+            )
+        overlap, correlation = self.concurrency.overlap(self.years), self.concurrency.correlation()
+        if self.curves is None:
+            return overlap * correlation / np.sqrt(np.outer(self.years, self.years))
+        equation = uncertain_skew_covariance if uncertain_skew else known_skew_covariance
+        return equation(self.curves, self.years, overlap, correlation)
+
+    @property
+    def observed_deviations(self) -> FloatArray:
+        """Standard deviation of each gage's annual series, as its own record gives it."""
+        if self.covariance is not None:
+            return np.ones(len(self.years))
+        if self.curves is None:
+            return np.sqrt(self.variance * self.years)
+        return self.curves.standard_deviation
+
+    def deviations(self, design: FloatArray) -> FloatArray:
+        """`observed_deviations` as OLS on the design predicts them.
+
+        A gage's own standard deviation errs together with its statistic, so weights made from it
+        would bias the fit (Tasker and Stedinger, 1989).
+        """
+        observed = self.observed_deviations
+        fitted = design @ np.linalg.lstsq(design, observed)[0]
+        return np.maximum(fitted, lowest_deviation(observed))
+
+    def to_json(self) -> dict[str, Any]:
+        """What a later fit needs. Of the annual series that is only the years they cover."""
+        data: dict[str, Any] = {"years": self.years, "variance": self.variance}
+        if self.covariance is not None:
+            data["covariance"] = self.covariance
+        if self.curves:
+            data["curves"] = vars(self.curves)
+        if self.concurrency:
+            present = ~np.isnan(self.concurrency.series)
+            data["concurrency"] = {
+                "recorded": ["".join(row) for row in np.where(present, "1", "0")],
+                "positions_km": self.concurrency.positions,
+                "curve": vars(self.concurrency.curve),
+            }
+        return data
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        curves = concurrency = None
+        if stored := data.get("curves"):
+            arrays = {
+                name: np.array(stored[name], float) for name in stored if name != "exceedance"
+            }
+            curves = FrequencyCurves(exceedance=float(stored["exceedance"]), **arrays)
+        if stored := data.get("concurrency"):
+            present = np.array([list(row) for row in stored["recorded"]]) == "1"
+            concurrency = Concurrency(
+                np.where(present, 0.0, np.nan),
+                np.array(stored["positions_km"], float),
+                CorrelationCurve(**stored["curve"]),
+            )
+        return cls(
+            np.array(data["years"], float),
+            np.array(data["variance"], float),
+            curves,
+            concurrency,
+            np.array(data["covariance"], float) if "covariance" in data else None,
+        )
+
+
+def lowest_deviation(observed: FloatArray) -> FloatArray:
+    """The floor that keeps fitted standard deviations positive: half the smallest observed."""
+    return observed.min(axis=-1, keepdims=True) / 2
+
+
+def _take(record: PerGage, rows: IntArray) -> PerGage:
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return replace(
+        record, **{name: v[rows] for name, v in values.items() if isinstance(v, np.ndarray)}
+    )
