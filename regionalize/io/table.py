@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -250,7 +249,7 @@ class Table:
             return next(iter(shown))
         if (self.delimiter == "," and not shown) or (self.delimiter != ";" and not has_commas):
             return "."
-        self._fail(
+        raise self._error(
             cells,
             doubtful,
             'may have a decimal mark or a thousands separator. Set decimal = "." or decimal = ",".',
@@ -271,7 +270,7 @@ class Table:
         if by_month != by_day and None not in by_month and None not in by_day:
             example = next(t for t, a, b in zip(texts, by_month, by_day, strict=True) if a != b)
             mark = re.sub(r"\d", "", example)[0]
-            self._fail(
+            raise self._error(
                 cells,
                 cells == example,
                 f'may have the month or the day first. Set date_format = "%m{mark}%d{mark}%Y" '
@@ -294,12 +293,12 @@ class Table:
 
     def _refuse(self, cells: pd.Series, faulty: ArrayLike, problem: str) -> None:
         if np.any(faulty):
-            self._fail(cells, faulty, problem)
+            raise self._error(cells, faulty, problem)
 
-    def _fail(self, cells: pd.Series, faulty: ArrayLike, problem: str) -> NoReturn:
+    def _error(self, cells: pd.Series, faulty: ArrayLike, problem: str) -> InputError:
         first, *others = np.flatnonzero(faulty)
         value = cells.iloc[first]
         shown = f'"{value[:60]}"' if value else "a blank"
         more = f" See also {listing(self.lines[others], most=3)} in that column." if others else ""
         more = more.replace("also", f"also {'lines' if self.delimiter else 'rows'}")
-        raise InputError(f"{self.place(first, str(cells.name))}: {shown} {problem}{more}")
+        return InputError(f"{self.place(first, str(cells.name))}: {shown} {problem}{more}")

@@ -20,7 +20,7 @@ HEADER_SEARCH_ROWS = 200
 VALUE = re.compile(r"[-+]?[.,]?\d[\d.,:/ -]*(?:[eE][-+]?\d+)?")
 WHITESPACE = " "
 
-_RDB_FORMAT = r"\d*[sdnSDN]"
+_RDB_FORMAT = r"#?\d*[sdnSDN]"
 
 
 @dataclass(frozen=True, eq=False)
