@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from regionalize.cli.fetch import fetch
 from regionalize.errors import RegionalizeError
 
 app = typer.Typer(
@@ -18,6 +19,9 @@ app = typer.Typer(
 @app.callback()
 def _options() -> None:
     pass
+
+
+app.command()(fetch)
 
 
 def main() -> None:

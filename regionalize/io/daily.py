@@ -1,0 +1,167 @@
+"""Daily flows from any of the files that hold them, told apart by content."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from regionalize.errors import InputError, listing
+from regionalize.formatting import counted
+from regionalize.io.daily_table import DATE_NAMES, ID_NAMES, Piece, daily_pieces, file_id
+from regionalize.io.file_lists import Paths, data_files
+from regionalize.io.table import Table
+from regionalize.io.table_reader import parse_table, read_table
+from regionalize.io.text import decode, is_workbook, read_bytes
+from regionalize.io.usgs_json import feature_frame, is_json, parse_json
+from regionalize.records.daily import DailyRecord
+
+_NO_FLOWS = "no daily mean flows"
+_USGS_DAILY = re.compile(r'_00060_00003|"timeSeries"|\bstatistic_id\b')
+
+
+@dataclass(frozen=True, eq=False)
+class DailyFlows:
+    """Records by site id, the unit where the files state it, and the gages left out with why."""
+
+    records: dict[str, DailyRecord]
+    unit: str | None
+    excluded: dict[str, str]
+
+
+def read_daily(
+    source: Paths | Table,
+    *,
+    id: str | None = None,
+    date: str | None = None,
+    flow: str | None = None,
+    missing: Iterable[float | str] = (),
+    date_format: str | None = None,
+) -> DailyFlows:
+    """Read NWIS RDB, WaterML JSON, Water Data GeoJSON, or long or wide tables.
+
+    The source is a file, a folder, several of either, or a table. A gage may be spread over
+    several files. One whose file gives no id is named for the file.
+    """
+    missing = tuple(missing)
+    expect = [*filter(None, (id, date, flow)), *ID_NAMES, *DATE_NAMES, "year", "month", "day"]
+    pieces: dict[str, list[Piece]] = defaultdict(list)
+    excluded = {}
+    for item in [source] if isinstance(source, Table) else data_files(source):
+        table = item if isinstance(item, Table) else _read_file(item, expect)
+        found = []
+        if table is not None and len(table):
+            table = replace(
+                table,
+                missing=(*table.missing, *missing),
+                date_format=date_format or table.date_format,
+            )
+            found = list(daily_pieces(table, id=id, date=date, flow=flow))
+        for piece in found:
+            pieces[piece.site_id].append(piece)
+        if not found:
+            excluded[file_id(item.path if isinstance(item, Table) else str(item))] = _NO_FLOWS
+
+    records = {}
+    for site_id in sorted(pieces):
+        record = _joined(site_id, [p for p in pieces[site_id] if np.isfinite(p.flows).any()])
+        if isinstance(record, str):
+            excluded[site_id] = record
+        else:
+            records[site_id] = record
+            excluded.pop(site_id, None)
+    every = [piece for own in pieces.values() for piece in own]
+    return DailyFlows(records, _common_unit(every), dict(sorted(excluded.items())))
+
+
+def is_daily_file(path: str | Path) -> bool:
+    """Whether a file, or one of the first in a folder, holds daily values in a USGS layout."""
+    for file in data_files(path)[:5]:
+        content = read_bytes(file)
+        if not _is_binary(content) and _USGS_DAILY.search(decode(content, str(file)), 0, 2**20):
+            return True
+    return False
+
+
+def _is_binary(content: bytes) -> bool:
+    return is_workbook(content) or content.startswith(b"PAR1")
+
+
+def _read_file(path: Path, expect: list[str]) -> Table | None:
+    """The file as a table, or None if it is an empty download."""
+    content, name = read_bytes(path), str(path)
+    if _is_binary(content):
+        return read_table(path, expect=expect)
+    text = decode(content, name)
+    if is_json(text):
+        document = parse_json(text, name)
+        is_waterml = "value" in document
+        frame = _waterml_frame(document, name) if is_waterml else feature_frame(document, name)
+        return Table.from_frame(frame, name, decimal=".")
+    if not re.search(r"^(?!\s*(#|$|No sites))", text, re.MULTILINE):
+        return None
+    return parse_table(text, name, expect=expect)
+
+
+def _waterml_frame(document: dict[str, Any], name: str) -> pd.DataFrame:
+    """WaterML 1.1 under the column names of the Water Data API."""
+    try:
+        rows = [row for series in document["value"]["timeSeries"] for row in _waterml_rows(series)]
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
+        raise InputError(f"{name} is neither WaterML from NWIS nor GeoJSON.") from error
+    return pd.DataFrame(rows, dtype=object)
+
+
+def _waterml_rows(series: dict[str, Any]) -> Iterable[dict[str, Any]]:
+    variable = series["variable"]
+    options = {one["name"]: one.get("optionCode") for one in variable["options"]["option"]}
+    for number, block in enumerate(series["values"], start=1):
+        for day in block["value"]:
+            yield {
+                "site_no": series["sourceInfo"]["siteCode"][0]["value"],
+                "parameter_code": variable["variableCode"][0]["value"],
+                "statistic_id": options.get("Statistic"),
+                "unit_of_measure": variable["unit"]["unitCode"],
+                "time_series_id": f"series {number}",
+                "time": day["dateTime"],
+                "value": day["value"],
+                "approval_status": "P" if "P" in (day.get("qualifiers") or ()) else "",
+            }
+
+
+def _joined(site_id: str, pieces: list[Piece]) -> DailyRecord | str:
+    """The gage's record, or the reason that it has none."""
+    if not pieces:
+        return _NO_FLOWS
+    _common_unit(pieces)
+    series = sorted({piece.series for piece in pieces} - {""})
+    notes = [
+        f"{counted(count, 'day')} {text}"
+        for count, text in (
+            (sum(piece.provisional for piece in pieces), "provisional"),
+            (sum(piece.marked_dry for piece in pieces), "marked dry, taken as zero flow"),
+        )
+        if count
+    ]
+    if len(series) > 1:
+        notes.append(f"Joined from the time series {listing(series)}")
+    days = np.concatenate([piece.days for piece in pieces])
+    flows = np.concatenate([piece.flows for piece in pieces])
+    try:
+        return DailyRecord.from_days(site_id, days, flows, notes=tuple(notes))
+    except InputError as error:
+        if len(series) > 1:
+            return f"its time series {listing(series)} disagree. {error}"
+        raise InputError(f"{listing(dict.fromkeys(p.source for p in pieces))}: {error}") from error
+
+
+def _common_unit(pieces: list[Piece]) -> str | None:
+    sources = {piece.unit: piece.source for piece in pieces if piece.unit}
+    if len(sources) > 1:
+        mixed = listing(f"{source} is in {unit}" for unit, source in sources.items())
+        raise InputError(f"The daily flows mix units: {mixed}. Convert them to one unit.")
+    return next(iter(sources), None)

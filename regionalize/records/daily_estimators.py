@@ -1,0 +1,182 @@
+"""Means, duration percentiles and n-day quantiles, each with its sampling error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from regionalize.arrays import FloatArray
+from regionalize.errors import FitError
+from regionalize.formatting import counted
+from regionalize.records.pearson3 import frequency_factor, frequency_factor_slope
+from regionalize.records.skew import skew_variance
+
+_FEWEST_NONZERO_YEARS = 5
+# The range of record lengths and skews for which the variance of the skew was fitted.
+_SHORTEST_SKEW_RECORD = 10
+_LARGEST_SKEW = 1.41
+
+
+@dataclass(frozen=True, eq=False)
+class DailyStatistic:
+    """One statistic at one gage. Without a value, `reason` says why.
+
+    `variance` is that of log10 of the value. `years` is the equivalent length of a record that
+    was extended; `annual` holds only observed years. The last five fields describe the
+    log-Pearson III curve of an n-day statistic, fitted to the years with flow.
+    """
+
+    site_id: str = ""
+    statistic: str = ""
+    value: float = math.nan
+    variance: float = math.nan
+    years: float = 0
+    lower: float = math.nan
+    upper: float = math.nan
+    reason: str = ""
+    notes: tuple[str, ...] = ()
+    extended_from: str = ""
+    annual: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), repr=False)
+    log_std: float = math.nan
+    skew: float = math.nan
+    frequency_factor: float = math.nan
+    aep: float = math.nan
+    nonzero_years: float = 0
+
+
+def student_t(level: float, freedom: float) -> float:
+    """Standard errors from the middle of a two-sided interval to either end."""
+    return float(special.stdtrit(freedom, (1 + level) / 2))
+
+
+def with_log_limits(statistic: DailyStatistic, level: float, freedom: float) -> DailyStatistic:
+    """Adds limits that lie evenly about the logarithm of the value."""
+    # The cap only keeps a hopelessly wide interval inside the range of a float.
+    factor = 10 ** min(student_t(level, freedom) * math.sqrt(statistic.variance), 100)
+    return replace(statistic, lower=statistic.value / factor, upper=statistic.value * factor)
+
+
+def mean_flow(annual: FloatArray, years: float, level: float) -> DailyStatistic:
+    """The mean of annual values; the variance of its logarithm is (Cv / ln 10)^2 / years."""
+    mean = float(annual.mean())
+    found = DailyStatistic(value=mean, years=years, nonzero_years=years)
+    if np.ptp(annual) == 0:
+        return replace(found, notes=("No variance: every year has the same flow",))
+    variance = float(annual.var(ddof=1)) / (years * (mean * math.log(10)) ** 2)
+    return with_log_limits(replace(found, variance=variance), level, years - 1)
+
+
+def duration_flow(years: Sequence[FloatArray], exceedance: float, level: float) -> DailyStatistic:
+    """A percentile of all days, at Weibull plotting positions.
+
+    Days are far from independent, so the error comes from how much the share of days beyond the
+    percentile varies between years, read back off the duration curve (Woodruff's method). Unlike
+    a jackknife, that survives the long runs of ties in rounded low flows.
+    """
+    days = np.concatenate(years)
+    days = np.sort(days[~np.isnan(days)])
+    positions = np.arange(1, days.size + 1) / (days.size + 1)
+    below = 1 - exceedance
+    if not positions[0] <= below <= positions[-1]:
+        raise FitError(f"{counted(days.size, 'day')} are too few for so rare a flow")
+    value = float(np.interp(below, positions, days))
+    shares = [
+        (np.sum(flows < value) + np.sum(flows == value) / 2) / np.isfinite(flows).sum()
+        for flows in years
+    ]
+    error = np.std(shares, ddof=1) / math.sqrt(len(years)) / (below * exceedance)
+    t = student_t(level, len(years) - 1)
+    ends = special.expit(special.logit(below) + np.array([-t, t]) * error)
+    lower, upper = map(float, np.interp(ends, positions, days))
+    found = DailyStatistic(
+        value=value, years=len(years), lower=lower, upper=upper, nonzero_years=len(years)
+    )
+    if value == 0:
+        return replace(found, notes=(f"No flow on {np.mean(days == 0):.1%} of days",))
+    if lower == upper:
+        return replace(found, notes=("No variance: the duration curve is flat here",))
+    if lower > 0:
+        return replace(found, variance=(math.log10(upper / lower) / (2 * t)) ** 2)
+    least = days[days > 0][0]
+    variance = max(math.log10(upper / value), math.log10(value / least)) ** 2 / t**2
+    note = "The lower limit is zero flow, so the variance is rough"
+    return replace(found, variance=variance or math.nan, notes=(note,))
+
+
+def n_day_flow(annual: FloatArray, exceedance: float, years: float, level: float) -> DailyStatistic:
+    """A log-Pearson III quantile by moments, with zero years by conditional probability.
+
+    With a share h of years flowing, the curve of those years is read at exceedance / h.
+    """
+    logs = np.log10(annual[annual > 0])
+    flowing = logs.size / annual.size
+    zeros = annual.size - logs.size
+    notes = (f"Zero in {zeros} of {annual.size} years",) if zeros else ()
+    found = DailyStatistic(years=years, nonzero_years=years * flowing, notes=notes)
+    if flowing <= exceedance + 1e-12:
+        return replace(found, value=0.0, lower=0.0)
+    if logs.size < _FEWEST_NONZERO_YEARS:
+        raise FitError(
+            f"only {counted(logs.size, 'year')} with flow; {_FEWEST_NONZERO_YEARS} needed"
+        )
+    if np.ptp(logs) < 1e-12:
+        note = "No variance: every year with flow has the same flow"
+        return replace(found, value=float(annual.max()), notes=(*notes, note))
+
+    mean, std, skew = log_moments(logs)
+    aep = exceedance / flowing
+    k = float(frequency_factor(skew, aep))
+    slope = float(frequency_factor_slope(skew, aep))
+    variance = moment_variance(std, skew, found.nonzero_years, gradient=(1, k, std * slope))
+    if zeros:
+        variance += std**2 * _zero_share_variance(skew, exceedance, flowing, years)
+    if abs(skew) > 2:
+        notes = (*notes, f"A skew of {skew:.1f} suggests an outlier: inspect the annual series")
+    found = replace(
+        found,
+        value=10 ** (mean + k * std),
+        variance=variance,
+        notes=notes,
+        log_std=std,
+        skew=skew,
+        frequency_factor=k,
+        aep=aep,
+    )
+    found = with_log_limits(found, level, found.nonzero_years - 1)
+    could_be_dry = zeros and special.betainc(logs.size, zeros + 1, exceedance) > (1 - level) / 2
+    return replace(found, lower=0.0) if could_be_dry else found
+
+
+def log_moments(logs: FloatArray) -> tuple[float, float, float]:
+    """Mean, standard deviation and skew, with the usual corrections for sample size."""
+    count, mean, std = logs.size, logs.mean(), logs.std(ddof=1)
+    skew = count * np.sum((logs - mean) ** 3) / ((count - 1) * (count - 2) * std**3)
+    return float(mean), float(std), float(skew)
+
+
+def moment_variance(
+    std: float, skew: float, years: float, *, gradient: tuple[float, float, float]
+) -> float:
+    """First-order variance of a function of a Pearson III sample's mean, deviation and skew."""
+    g = float(np.clip(skew, -_LARGEST_SKEW, _LARGEST_SKEW))
+    by_mean, by_std, by_skew = gradient
+    of_skew = float(skew_variance(max(years, _SHORTEST_SKEW_RECORD), g))
+    of_skew *= max(_SHORTEST_SKEW_RECORD / years, 1)
+    # The asymptotic covariance of deviation and skew shrinks with the skew's finite-sample error;
+    # left whole, it could make a short record's variance negative.
+    shrinkage = math.sqrt(of_skew * years / (6 + 9 * g**2 + 15 / 8 * g**4))
+    within = by_mean**2 + by_mean * by_std * g + by_std**2 * (1 + 0.75 * g**2) / 2
+    across = by_std * by_skew * std * (3 * g + 0.75 * g**3) * shrinkage
+    return (std**2 * within + across) / years + by_skew**2 * of_skew
+
+
+def _zero_share_variance(skew: float, exceedance: float, flowing: float, years: float) -> float:
+    """Variance of K that comes from not knowing the share of years that flow."""
+    error = math.sqrt(flowing * (1 - flowing) / years)
+    # A secant, since the slope of K has no bound where the quantile nears zero flow.
+    step = min(error, (flowing - exceedance) / 2)
+    low, high = frequency_factor(skew, exceedance / (flowing + np.array([-step, step])))
+    return float((high - low) / (2 * step) * error) ** 2

@@ -1,0 +1,83 @@
+"""Double-mass analysis: Ford (1959), "Consistency of records"."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import FitError, listing
+from regionalize.records.trends import allowed_breaks, chance_of, shuffled
+from regionalize.records.yearly import by_year
+
+
+@dataclass(frozen=True, eq=False)
+class DoubleMass:
+    """A change in slope of a record's running total against that of a reference.
+
+    `factor` puts the years before `year` on the basis of the later ones, and `adjusted` is the
+    record so treated. Use it only where `p_value` and the station's history bear the break out.
+    """
+
+    year: int
+    factor: float
+    p_value: float
+    slope_before: float
+    slope_after: float
+    searched: bool
+    curve: pd.DataFrame = field(repr=False)
+    adjusted: pd.Series = field(repr=False)
+
+
+def double_mass(
+    series: pd.Series, reference: pd.Series | pd.DataFrame, *, year: int | None = None
+) -> DoubleMass:
+    """Find, or test at `year`, the break in a record of annual totals.
+
+    The reference is a consistent record, estimates of this one, or a table of stations, which is
+    averaged over the years that all of them have.
+
+    >>> rain = pd.Series([20.0, 31, 24, 28, 35, 22, 27, 30, 25, 33, 21, 29], range(1926, 1938))
+    >>> found = double_mass(rain.where(rain.index >= 1932, rain / 0.76), rain)
+    >>> found.year, round(found.factor, 2)
+    (1932, 0.76)
+    """
+    if isinstance(reference, pd.DataFrame):
+        reference = reference.mean(axis=1, skipna=False)
+    series, reference = by_year(series, "The record"), by_year(reference, "The reference")
+    shared = series.index.intersection(reference.index)
+    years, y, x = shared.to_numpy(int), series[shared].to_numpy(), reference[shared].to_numpy()
+    lengths = allowed_breaks(years, year)
+    if (unfit := (x <= 0) | (y < 0)).any():
+        raise FitError(
+            f"the reference must be above zero and the record not below it: "
+            f"see {listing(years[unfit])}"
+        )
+
+    # A slope of totals is the least-squares slope when scatter grows with the root of the size.
+    residuals = y / np.sqrt(x) - y.sum() / x.sum() * np.sqrt(x)
+    residuals[np.abs(residuals) < 1e-12 * y.max() / np.sqrt(x)] = 0
+    strengths = _bend(residuals, x, lengths)
+    split = int(lengths[strengths.argmax()])
+    before, after = y[:split].sum() / x[:split].sum(), y[split:].sum() / x[split:].sum()
+    if before == 0 or after == 0:
+        raise FitError(f"the record is zero throughout one side of {years[split]}")
+    first_later = int(years[split]) if year is None else year
+    return DoubleMass(
+        year=first_later,
+        factor=float(after / before),
+        p_value=chance_of(strengths.max(), _bend(shuffled(residuals), x, lengths).max(axis=1)),
+        slope_before=float(before),
+        slope_after=float(after),
+        searched=year is None,
+        curve=pd.DataFrame({"reference": x.cumsum(), "record": y.cumsum()}, index=shared),
+        adjusted=series.where(series.index >= first_later, series * after / before),
+    )
+
+
+def _bend(residuals: FloatArray, x: FloatArray, lengths: IntArray) -> FloatArray:
+    """The sum of squares that a second slope removes, for each break, along the last axis."""
+    departure = np.cumsum(residuals * np.sqrt(x), axis=-1)
+    share = np.cumsum(x)[lengths - 1] / x.sum()
+    off_line = departure[..., lengths - 1] - share * departure[..., -1:]
+    return off_line**2 / (x.sum() * share * (1 - share))

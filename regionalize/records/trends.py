@@ -1,0 +1,172 @@
+"""Rank tests for a gradual trend and for a step in an annual series."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import FitError, InputError
+from regionalize.formatting import counted
+from regionalize.records.yearly import by_year
+
+SHORTEST_PERIOD = 5
+_SHUFFLES = 4999
+_TABLE_COLUMNS = [
+    *("site_id", "years", "tau", "trend_p_value", "sen_slope", "percent_per_decade"),
+    *("step_year", "step_p_value", "median_before", "median_after", "reason"),
+]
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Kendall's tau-b with its two-sided p-value, and Sen's slope in flow units a year."""
+
+    years: int
+    tau: float
+    p_value: float
+    slope: float
+    slope_lower: float
+    slope_upper: float
+    percent_per_decade: float
+
+
+@dataclass(frozen=True)
+class Step:
+    """A change of level. `year` is the first of the later period."""
+
+    year: int
+    p_value: float
+    median_before: float
+    median_after: float
+    searched: bool
+
+
+def mann_kendall(series: pd.Series, *, level: float = 0.9) -> Trend:
+    """The Mann-Kendall test, corrected for ties and continuity. Years are taken as independent.
+
+    >>> mann_kendall(pd.Series([1.0, 3, 5, 9, 11], [2000, 2001, 2002, 2004, 2005])).slope
+    2.0
+    """
+    if not 0 < level < 1:
+        raise InputError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
+    return _trend(*_arrays(series), level)
+
+
+def step_test(series: pd.Series, *, year: int | None = None) -> Step:
+    """The rank-sum test of the years from `year` on against those before.
+
+    Without a year, the strongest break is found, and the p-value is the chance that a shuffled
+    record has one as strong anywhere.
+    """
+    return _step(*_arrays(series), year)
+
+
+def trend_table(series: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Both tests at each gage. A record too short for a test has a reason instead."""
+    rows = []
+    for site_id in sorted(series):
+        years, values = _arrays(series[site_id], f"The series of gage {site_id}")
+        row = {"site_id": site_id, "years": years.size, "reason": ""}
+        try:
+            trend = _trend(years, values, 0.9)
+            row |= {"tau": trend.tau, "trend_p_value": trend.p_value, "sen_slope": trend.slope}
+            row["percent_per_decade"] = trend.percent_per_decade
+            step = _step(years, values, None)
+            row |= {"step_year": step.year, "step_p_value": step.p_value}
+            row |= {"median_before": step.median_before, "median_after": step.median_after}
+        except FitError as error:
+            row["reason"] = str(error)
+        rows.append(row)
+    return pd.DataFrame(rows, columns=_TABLE_COLUMNS).astype({"step_year": "Int64"})
+
+
+def allowed_breaks(years: IntArray, year: int | None) -> IntArray:
+    """The lengths that the earlier period may have: the one `year` gives, or all that are fair."""
+    if year is None:
+        if years.size < 2 * SHORTEST_PERIOD:
+            needed = 2 * SHORTEST_PERIOD
+            raise FitError(f"only {counted(years.size, 'year')}; {needed} needed to find a break")
+        return np.arange(SHORTEST_PERIOD, years.size - SHORTEST_PERIOD + 1)
+    before = int(np.sum(years < year))
+    if min(before, years.size - before) < 3:
+        raise FitError(f"a break in {year} needs 3 years on each side")
+    return np.array([before])
+
+
+def shuffled(values: FloatArray) -> FloatArray:
+    """Many orders of the values, a row each, and the same ones every time."""
+    return np.random.default_rng(0).permuted(np.tile(values, (_SHUFFLES, 1)), axis=1)
+
+
+def chance_of(strength: float, shuffled_strengths: FloatArray) -> float:
+    """The permutation p-value, counting the record itself as one of the orders."""
+    as_strong = np.count_nonzero(shuffled_strengths >= strength * (1 - 1e-9))
+    return float(as_strong + 1) / (shuffled_strengths.size + 1)
+
+
+def _arrays(series: pd.Series, what: str = "The series") -> tuple[IntArray, FloatArray]:
+    known = by_year(series, what)
+    return known.index.to_numpy(int), known.to_numpy()
+
+
+def _trend(years: IntArray, values: FloatArray, level: float) -> Trend:
+    n = values.size
+    if n < SHORTEST_PERIOD:
+        raise FitError(f"only {counted(n, 'year')}; {SHORTEST_PERIOD} needed to test for trend")
+    if np.ptp(values) == 0:
+        raise FitError("every year has the same value")
+    later = years[:, None] > years
+    slopes = np.sort((values[:, None] - values)[later] / (years[:, None] - years)[later])
+    score = float(np.sign(slopes).sum())
+    ties = np.unique(values, return_counts=True)[1]
+    error = math.sqrt((n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18)
+    reach = special.ndtri((1 + level) / 2) * error
+    lower, upper = round((slopes.size - reach) / 2) - 1, round((slopes.size + reach) / 2)
+    slope, median = float(np.median(slopes)), float(np.median(values))
+    return Trend(
+        years=n,
+        tau=score / math.sqrt(slopes.size * np.count_nonzero(slopes)),
+        p_value=float(2 * special.ndtr(-max(abs(score) - 1, 0) / error)),
+        slope=slope,
+        slope_lower=float(slopes[lower]) if lower >= 0 else math.nan,
+        slope_upper=float(slopes[upper]) if upper < slopes.size else math.nan,
+        percent_per_decade=1000 * slope / median if median > 0 else math.nan,
+    )
+
+
+def _step(years: IntArray, values: FloatArray, year: int | None) -> Step:
+    lengths = allowed_breaks(years, year)
+    if np.ptp(values) == 0:
+        raise FitError("every year has the same value")
+    _, group, ties = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(ties) - (ties - 1) / 2)[group]
+    strengths = _rank_sum_deviates(ranks, lengths)
+    split = int(lengths[strengths.argmax()])
+    if year is None:
+        # A few ties hardly change the null distribution, so records of one length share it.
+        heavily_tied = np.sum(ties**3 - ties) > 0.01 * (years.size**3 - years.size)
+        scores = tuple(np.sort(ranks)) if heavily_tied else tuple(range(years.size))
+        p_value = chance_of(strengths.max(), _strongest_by_chance(scores))
+    else:
+        p_value = float(stats.mannwhitneyu(values[:split], values[split:]).pvalue)
+    before, after = (float(np.median(part)) for part in np.split(values, [split]))
+    return Step(int(years[split]), p_value, before, after, searched=year is None)
+
+
+def _rank_sum_deviates(ranks: FloatArray, lengths: IntArray) -> FloatArray:
+    """|z| of the rank sum of the first `lengths` years, along the last axis."""
+    n = ranks.shape[-1]
+    centred = ranks - ranks.mean(axis=-1, keepdims=True)
+    variance = np.sum(centred**2, axis=-1, keepdims=True) * lengths * (n - lengths) / (n * (n - 1))
+    return np.abs(np.cumsum(centred, axis=-1)[..., lengths - 1]) / np.sqrt(variance)
+
+
+@lru_cache(maxsize=256)
+def _strongest_by_chance(ranks: tuple[float, ...]) -> FloatArray:
+    lengths = allowed_breaks(np.arange(len(ranks)), None)
+    return _rank_sum_deviates(shuffled(np.array(ranks, float)), lengths).max(axis=1)
