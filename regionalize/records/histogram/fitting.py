@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -100,6 +101,16 @@ class DensityFit:
     def class_probabilities(self, point: FloatArray) -> FloatArray:
         return self.family.class_probabilities(point, self.histogram.edges / self.scale)
 
+    @cached_property
+    def telling_classes(self) -> slice:
+        """All classes but the empty ones at either end in which nothing is expected.
+
+        Their errors are zero whatever the sample, so they are no degrees of freedom.
+        """
+        expected = self.class_probabilities(self.point) * self.histogram.size
+        telling = np.flatnonzero((self.histogram.counts > 0) | (expected >= 0.01))
+        return slice(telling[0], telling[-1] + 1)
+
     def covariance(self) -> FloatArray:
         return solver.covariance(
             self.class_probabilities, self.point, self.exponent, self.histogram.size
@@ -123,6 +134,11 @@ class DensityFit:
             )
         if size < _ADVISED_VALUES:
             notes.append(f"Only {size:g} values: Grant advises {_ADVISED_VALUES} or more.")
+        if self.observed.max() > 0.5:
+            notes.append(
+                f"One class holds {self.observed.max():.0%} of the values, which hides the "
+                "sample's shape. Narrower classes would fit better."
+            )
         largest = self.values[self.counts > 0][-1]
         chance = self.family.tails(self.point, np.array([largest / self.scale]))[1][0]
         if size * chance < 0.01:

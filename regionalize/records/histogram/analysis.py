@@ -1,0 +1,162 @@
+"""Grant's whole analysis of one sample: the fit, its rivals, its limits and its tests."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from regionalize.arrays import FloatArray
+from regionalize.errors import FitError
+from regionalize.records.histogram import solver
+from regionalize.records.histogram.fitting import DensityFit, HistogramOptions, fit_density
+from regionalize.records.histogram.grouping import Histogram
+from regionalize.records.histogram.halperin import ConfidenceRegion, confidence_region
+from regionalize.records.histogram.normality import normality_tests
+from regionalize.records.histogram.quantiles import quantiles_of
+from regionalize.sections import sections_text
+
+_USUAL_AEPS = (0.5, 0.2, 0.1, 0.04, 0.02, 0.01, 0.005, 0.002)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HistogramFit:
+    """A density fitted to a histogram. Each table has a column for each way of fitting."""
+
+    title: str
+    parameters: pd.DataFrame
+    quantiles: pd.DataFrame
+    classes: pd.DataFrame
+    normality: pd.DataFrame
+    region: ConfidenceRegion
+    notes: tuple[str, ...]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "quantiles": self.quantiles,
+            "parameters": self.parameters,
+            "classes": self.classes,
+            "normality": self.normality,
+        }
+
+    def __repr__(self) -> str:
+        return sections_text(self.title, self.tables(), self.notes)
+
+
+def fit_histogram(
+    sample: ArrayLike | Histogram,
+    *,
+    aeps: ArrayLike = _USUAL_AEPS,
+    level: float = 0.9,
+    **options: Any,
+) -> HistogramFit:
+    """Fit a density by least squares, with moment and likelihood fits beside it (Grant, 1973).
+
+    `options` are the fields of `HistogramOptions`. Raises FitError if the fit does not converge.
+    """
+    settings = HistogramOptions(**options)
+    probabilities = np.atleast_1d(np.asarray(aeps, dtype=float))
+    fit = fit_density(sample, settings)
+    estimates = quantiles_of(fit, probabilities, level)
+    region = confidence_region(fit, probabilities, level)
+    rivals, notes = _rivals(fit, grouped=isinstance(sample, Histogram))
+    if not region.bounded:
+        notes.append(
+            f"The {100 * level:g}% confidence region is unbounded, and a tolerance limit on an "
+            "open side is left blank. Another class width or a smaller weight exponent may "
+            "close it."
+        )
+
+    _, slopes = solver.with_derivatives(
+        lambda point: np.stack(list(fit.family.parameters(point, fit.scale).values()), axis=-1),
+        fit.point,
+    )
+    parameters = pd.DataFrame(
+        {
+            "parameter": list(estimates.parameters),
+            "least_squares": list(estimates.parameters.values()),
+            "standard_error": np.sqrt(np.diag(slopes @ fit.covariance() @ slopes.T)),
+        }
+    )
+    quantiles = pd.DataFrame(
+        {
+            "aep": probabilities,
+            "least_squares": estimates.quantiles,
+            "variance": estimates.variance,
+            "lower": estimates.lower,
+            "upper": estimates.upper,
+            "tolerance_lower": region.lower,
+            "tolerance_upper": region.upper,
+        }
+    )
+    classes = _classes(fit)
+    for method, point in rivals.items():
+        if point is None:
+            parameters[method] = quantiles[method] = classes[method] = np.nan
+        else:
+            parameters[method] = list(fit.parameters(point).values())
+            quantiles[method] = fit.quantiles(point, probabilities)
+            classes[method] = fit.class_probabilities(point) * fit.histogram.size
+
+    title = (
+        f"The {settings.distribution} distribution, fitted to {fit.histogram.size:g} values "
+        f"with a mean of {np.average(fit.values, weights=fit.counts):,.6g}; "
+        f"limits are {100 * level:g}%"
+    )
+    errors = classes["weighted_error"].to_numpy()[fit.telling_classes]
+    return HistogramFit(
+        title,
+        parameters,
+        quantiles,
+        classes,
+        normality_tests(errors),
+        region,
+        (*estimates.notes, *notes),
+    )
+
+
+def _classes(fit: DensityFit) -> pd.DataFrame:
+    fitted = fit.class_probabilities(fit.point)
+    return pd.DataFrame(
+        {
+            "lower": fit.histogram.edges[:-1],
+            "upper": fit.histogram.edges[1:],
+            "count": fit.histogram.counts,
+            "weighted_error": (fit.observed - fitted) * fitted ** (-fit.exponent / 2),
+            "least_squares": fitted * fit.histogram.size,
+        }
+    )
+
+
+def _rivals(fit: DensityFit, *, grouped: bool) -> tuple[dict[str, FloatArray | None], list[str]]:
+    """The moment and likelihood estimates, and why either is missing."""
+    estimators = {
+        "moments": lambda: fit.family.by_moments(fit.values / fit.scale, fit.counts),
+        "likelihood": lambda: _most_likely(fit, grouped=grouped),
+    }
+    points: dict[str, FloatArray | None] = {}
+    notes = []
+    for method, estimate in estimators.items():
+        try:
+            points[method] = estimate()
+        except FitError as error:
+            points[method] = None
+            notes.append(f"There is no fit by {method}: {error}.")
+    return points, notes
+
+
+def _most_likely(fit: DensityFit, *, grouped: bool) -> FloatArray:
+    values = fit.values / fit.scale
+    point = None if grouped else fit.family.by_likelihood(values)
+    if point is not None:
+        return point
+    # With an exponent of one, and classes that hold all the probability, the normal
+    # equations are those of the multinomial likelihood.
+    edges = np.concatenate([[-np.inf], fit.histogram.edges / fit.scale, [np.inf]])
+    return solver.solve(
+        lambda point: fit.family.class_probabilities(point, edges),
+        np.pad(fit.observed, 1),
+        1,
+        [fit.point, *fit.family.starts(values, fit.counts)],
+    )
