@@ -1,0 +1,126 @@
+"""Synthetic terrain, rain and land cover: mountains in the north-west that fall to a plain.
+
+The terrain is a steady state of uplift and river erosion, in which slope falls with drainage
+area. Rivers are found on a coarse grid first, and each finer grid adds their tributaries.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.demo.drainage import Drainage, without_pits
+
+SHAPE = (704, 896)
+CELL_KM = 0.25
+# Codes of the US National Land Cover Database.
+DEVELOPED, BARREN, DECIDUOUS, EVERGREEN, GRASS, CROPS, WETLAND = 22, 31, 41, 42, 71, 82, 90
+FOREST = (DECIDUOUS, EVERGREEN)
+
+_PASSES_BY_COARSENESS = {16: 8, 8: 10, 4: 10, 2: 5, 1: 2}
+_CONCAVITY = 0.45
+
+
+@dataclass(frozen=True)
+class Landscape:
+    elevation_m: FloatArray
+    drainage: Drainage
+    area_km2: FloatArray
+    """Drained through each cell."""
+    uplift: FloatArray
+    """From 0 on the plain to about 1 in the mountains."""
+    precip_mm: FloatArray
+    land_cover: IntArray
+
+
+def make_landscape(random: np.random.Generator) -> Landscape:
+    uplift, base = _uplift_and_base_level(random)
+    elevation = _eroded(uplift, base, random).astype(np.float32)
+    drainage = Drainage.of_surface(elevation)
+    area = drainage.upstream_sum(CELL_KM**2)
+    rain = _rain(elevation, random)
+    return Landscape(elevation, drainage, area, uplift, rain, _cover(elevation, area, rain, random))
+
+
+def noise(random: np.random.Generator, size_km: float, roughness: float = 0.5) -> FloatArray:
+    """A field of unit variance with features up to about `size_km`; roughness runs from 0 to 1."""
+    rows, columns = fft.fftfreq(SHAPE[0], CELL_KM), fft.rfftfreq(SHAPE[1], CELL_KM)
+    waves = (rows[:, None] ** 2 + columns**2).astype(np.float32)
+    amplitude = (1 + waves * size_km**2) ** (roughness - 1.6)
+    real, imaginary = random.standard_normal((2, *waves.shape), np.float32) * amplitude
+    field = fft.irfft2(real + 1j * imaginary, SHAPE)
+    return (field - field.mean()) / field.std()
+
+
+def _uplift_and_base_level(random: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+    south, east = np.meshgrid(*(np.linspace(0, 1, size) for size in SHAPE), indexing="ij")
+    inland = 1 - (0.55 * east + 0.45 * south)
+    bent = inland + 0.035 * noise(random, 120, 0.3)
+    mountains = np.exp(-(((bent - 0.76) / 0.13) ** 2))
+    ridges = (
+        0.2 * np.exp(-(((bent - 0.53) / 0.035) ** 2)) * (1 + 0.6 * noise(random, 60, 0)).clip(0)
+    )
+    plateau = 0.3 * np.exp(-(((east - 0.78) / 0.2) ** 2) - ((south - 0.16) / 0.17) ** 2)
+    uplift = 0.055 + 0.13 * bent.clip(0) ** 1.5 + 0.7 * mountains + ridges + plateau
+    # The edge is lowest in the south-east corner, which draws the largest river.
+    aside = np.minimum(1, np.hypot(1 - east, 1 - south) * 1.3)
+    return uplift * np.exp(0.2 * noise(random, 40)), 40 + 230 * inland**1.3 + 55 * aside
+
+
+def _eroded(uplift: FloatArray, base: FloatArray, random: np.random.Generator) -> FloatArray:
+    hardness = np.exp(0.22 * noise(random, 8))
+    surface = None
+    for coarseness, passes in _PASSES_BY_COARSENESS.items():
+        cell_km = CELL_KM * coarseness
+        lift, level = (grid[::coarseness, ::coarseness] for grid in (uplift * hardness, base))
+        if surface is None:
+            surface = 0.7 * level + 60 * lift + 8 * random.random(lift.shape)
+            surface[[0, -1]], surface[:, [0, -1]] = level[[0, -1]], level[:, [0, -1]]
+        else:
+            surface = _refined(surface, random)
+        surface = without_pits(surface)
+        for _ in range(passes):
+            drainage = Drainage.of_surface(surface, random)
+            area_km2 = drainage.upstream_sum(cell_km**2)
+            metres_per_km = 260 * lift * (area_km2 + 0.15) ** -_CONCAVITY
+            surface = drainage.heights(metres_per_km * cell_km, level)
+    # Creep rounds the hills, and removes the cliffs where two basins meet at different heights.
+    rounded = ndimage.gaussian_filter(surface, 1.0)
+    return without_pits(np.where(area_km2 > 2, np.minimum(surface, rounded), rounded))
+
+
+def _refined(surface: FloatArray, random: np.random.Generator) -> FloatArray:
+    """Twice the resolution, warped a little so that valleys bend off the lines of the grid."""
+    places = np.indices((2 * surface.shape[0], 2 * surface.shape[1])) / 2
+    places += 3.0 * ndimage.gaussian_filter(random.standard_normal(places.shape), (0, 2, 2))
+    return ndimage.map_coordinates(surface, places, order=1, mode="nearest")
+
+
+def _rain(elevation: FloatArray, random: np.random.Generator) -> FloatArray:
+    """Wetter with height and on slopes that face a south wind, and drier in the lee."""
+    land = ndimage.gaussian_filter(elevation, 3 / CELL_KM)
+    lifting = -ndimage.gaussian_filter(np.gradient(land, CELL_KM, axis=0), 4 / CELL_KM)
+    shelter = np.maximum.accumulate(land[::-1])[::-1] - land
+    shelter = ndimage.gaussian_filter(shelter, 6 / CELL_KM)
+    exponent = land / 2200 + lifting / 130 - shelter / 1500 + 0.09 * noise(random, 150, 0)
+    return 780 * np.exp(exponent)
+
+
+def _cover(
+    elevation: FloatArray, area_km2: FloatArray, precip_mm: FloatArray, random: np.random.Generator
+) -> IntArray:
+    slope = np.hypot(*np.gradient(elevation, 1000 * CELL_KM))
+    patches, districts = noise(random, 3, 0.7), noise(random, 45, 0.4)
+    wooded = np.log(precip_mm / 1000) + 0.35 * np.log(slope / 0.05 + 0.1)
+    wooded += 0.45 * patches + 0.55 * districts
+    height = elevation + 90 * patches
+    kinds = {
+        BARREN: height > np.quantile(height, 0.993),
+        DEVELOPED: (noise(random, 12) > 2.6) & (slope < 0.05),
+        WETLAND: ndimage.binary_dilation(area_km2 > 300) & (slope < 0.008),
+        EVERGREEN: (wooded > 0) & (height > 900),
+        DECIDUOUS: wooded > 0,
+        CROPS: slope < 0.025,
+    }
+    return np.select(list(kinds.values()), list(kinds), GRASS).astype(np.uint8)
