@@ -5,6 +5,9 @@ import sys
 import typer
 
 from regionalize.cli.fetch import fetch
+from regionalize.cli.forecast import forecast
+from regionalize.cli.histogram import histogram
+from regionalize.cli.mlrp import mlrp
 from regionalize.errors import RegionalizeError
 
 app = typer.Typer(
@@ -22,6 +25,9 @@ def _options() -> None:
 
 
 app.command()(fetch)
+app.command()(histogram)
+app.command()(mlrp)
+app.command()(forecast)
 
 
 def main() -> None:

@@ -1,0 +1,127 @@
+"""`regionalize histogram`: Grant's least-squares fit of a density to a histogram."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from regionalize.cli import sections
+from regionalize.cli.printing import Format, FormatOption, warn
+from regionalize.errors import FitError, InputError, suggestion
+from regionalize.formatting import counted
+
+if TYPE_CHECKING:
+    from regionalize.arrays import FloatArray
+    from regionalize.records.histogram import Histogram, HistogramFit
+
+
+def histogram(
+    file: Annotated[
+        Path, typer.Argument(help="A table of values, or of classes: lower, upper, count.")
+    ],
+    column: Annotated[str | None, typer.Option(help="The column of values.")] = None,
+    id_column: Annotated[
+        str | None, typer.Option("--id", help="The column that tells sites apart.")
+    ] = None,
+    site: Annotated[str | None, typer.Option(help="Fit this site only.")] = None,
+    distribution: Annotated[
+        str, typer.Option(help="gamma, normal, lognormal, pearson3 or mixture (of two gammas).")
+    ] = "gamma",
+    width_factor: Annotated[
+        float, typer.Option(help="The class width, as a multiple of Sturges'.")
+    ] = 0.5,
+    class_width: Annotated[
+        float | None, typer.Option(help="The class width itself, in the values' units.")
+    ] = None,
+    weight_exponent: Annotated[
+        float, typer.Option(help="From 0 (equal weights) to 1 (the tails count most).")
+    ] = 0.75,
+    empty_classes: Annotated[int, typer.Option(help="Classes to add above the largest value.")] = 0,
+    mixture_share: Annotated[
+        float | None, typer.Option(help="Fix the share of a mixture's upper part.")
+    ] = None,
+    sample_size: Annotated[
+        int | None, typer.Option(help="The number of values behind a histogram of shares.")
+    ] = None,
+    aep: Annotated[
+        list[float] | None, typer.Option(help="An exceedance probability. May be repeated.")
+    ] = None,
+    level: sections.LevelOption = 0.9,
+    plot: sections.PlotOption = None,
+    table: Annotated[
+        str | None, typer.Option(help="Print only quantiles, parameters, classes or normality.")
+    ] = None,
+    sheet: sections.SheetOption = None,
+    decimal: sections.DecimalOption = None,
+    missing: sections.MissingOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Fit a density to a histogram by least squares (Grant, 1973)."""
+    from regionalize.io.samples import HISTOGRAM_COLUMNS, samples_by_site
+
+    source = sections.TableSource(file, sheet, decimal, missing)
+    cells = source.read([column] if column else HISTOGRAM_COLUMNS)
+    samples = samples_by_site(cells, column=column, id_column=id_column, size=sample_size)
+    if site is not None:
+        if site not in samples:
+            raise InputError(f"{file} has no site {site}. {suggestion(site, samples)}")
+        samples = {site: samples[site]}
+    if plot and len(samples) > 1:
+        raise InputError(f"{file} has {len(samples)} sites. Choose one to plot with --site.")
+
+    options = {
+        "distribution": distribution,
+        "width_factor": width_factor,
+        "class_width": class_width,
+        "weight_exponent": weight_exponent,
+        "empty_classes": empty_classes,
+        "mixture_share": mixture_share,
+        "level": level,
+    }
+    fits = _fit_each(file, samples, options | ({"aeps": aep} if aep else {}))
+    if plot:
+        from regionalize.io.figure_writer import write_figure
+        from regionalize.report.histogram_plot import histogram_figure
+        from regionalize.report.style import PRINT_DPI
+
+        write_figure(histogram_figure(*fits.values()), plot, dpi=PRINT_DPI)
+    if form is Format.TABLE and table is None:
+        for name, fit in fits.items():
+            sections.print_sections(f"{name}\n{fit.title}".strip(), fit.tables())
+    else:
+        chosen = {
+            name: sections.chosen_table(fit.tables(), table or "quantiles")
+            for name, fit in fits.items()
+        }
+        sections.print_stacked(chosen, "site_id", form)
+
+
+def _fit_each(
+    file: Path, samples: Mapping[str, FloatArray | Histogram], options: Mapping[str, Any]
+) -> dict[str, HistogramFit]:
+    """The fits that succeed. A site that cannot be fitted does not stop the others."""
+    import numpy as np
+
+    from regionalize.records.histogram import Histogram, fit_histogram
+
+    fits = {}
+    for site, sample in samples.items():
+        place = f"{file}, site {site}" if site else str(file)
+        if not isinstance(sample, Histogram) and (blank := np.isnan(sample)).any():
+            warn(f"{place}: {counted(int(blank.sum()), 'row')} with no value left out.")
+            sample = sample[~blank]
+        try:
+            fits[site] = fit_histogram(sample, **options)
+        except InputError as error:
+            if len(samples) == 1 or not isinstance(error, FitError):
+                raise type(error)(f"{place}: {error}") from error
+            warn(f"{place} has no fit. {error}")
+        else:
+            for note in fits[site].notes:
+                warn(f"{place}: {note}")
+    if not fits:
+        raise FitError(f"No site of {file} could be fitted.")
+    return fits

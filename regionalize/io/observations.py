@@ -1,0 +1,37 @@
+"""A table of observations or past years, for the regression tools that need no study."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from regionalize.errors import InputError
+from regionalize.io.table import Table
+
+YEAR_COLUMNS = ("water_year", "year", "wy")
+SITE_COLUMNS = ("site_id", "site_no", "station", "station_id", "site", "gage", "gauge_id", "id")
+
+
+def observations(table: Table, variables: Sequence[str], *, id_column: str | None) -> pd.DataFrame:
+    """The variables as numbers, under the names given, indexed by id or else by line."""
+    refuse_summary_rows(table)
+    frame = pd.DataFrame({name: checked_numbers(table, name) for name in variables})
+    if id_column is None:
+        return frame.set_axis([f"line {line}" for line in table.lines])
+    return frame.set_axis(pd.Index(table.ids(id_column), name=None))
+
+
+def checked_numbers(table: Table, name: str) -> pd.Series:
+    table.refuse_sentinels(name)
+    return table.numbers(name)
+
+
+def refuse_summary_rows(table: Table) -> None:
+    """Stop at a row of totals or means, which would otherwise be fitted as an observation."""
+    labels = table.cells.iloc[:, 0]
+    found = np.flatnonzero(labels.str.fullmatch(r"(?i)(totals?|sums?|means?|average|avg)\W*"))
+    if found.size:
+        raise InputError(
+            f'{table.place(found[0])}: "{labels.iloc[found[0]]}" is a summary, not an '
+            "observation. Remove the row."
+        )

@@ -1,0 +1,71 @@
+"""Samples, or ready-made histograms, from a table."""
+
+import numpy as np
+
+from regionalize.arrays import FloatArray
+from regionalize.errors import InputError, listing
+from regionalize.io.observations import (
+    SITE_COLUMNS,
+    YEAR_COLUMNS,
+    checked_numbers,
+    refuse_summary_rows,
+)
+from regionalize.io.table import Table
+from regionalize.records.histogram import Histogram
+
+HISTOGRAM_COLUMNS = ("lower", "upper", "count")
+
+
+def samples_by_site(
+    table: Table, *, column: str | None, id_column: str | None, size: int | None
+) -> dict[str, FloatArray | Histogram]:
+    """Each site's sample, with NaN for a blank, or its histogram. A lone sample has the id "".
+
+    A column of site ids is looked for even if none is named, so sites are never pooled unawares.
+    """
+    refuse_summary_rows(table)
+    id_column = table.require(id_column) if id_column else table.find(*SITE_COLUMNS)
+    grouped = column is None and all(table.find(name) for name in HISTOGRAM_COLUMNS)
+    if size is not None and not grouped:
+        raise InputError(
+            f"{table.path} is not a histogram, so it takes no sample size. A histogram has the "
+            f"columns {listing(HISTOGRAM_COLUMNS)}."
+        )
+    ids = table.ids(id_column).to_numpy() if id_column else np.full(len(table), "")
+    if not len(table):
+        raise InputError(f"{table.path} has no rows. Check the path.")
+    if grouped:
+        return {str(site): _histogram(table.take(ids == site), size) for site in np.unique(ids)}
+    values = checked_numbers(table, column or _only_column(table, id_column))
+    return {str(site): part.to_numpy() for site, part in values.groupby(ids)}
+
+
+def _only_column(table: Table, id_column: str | None) -> str:
+    others = [name for name in table.columns if name not in (id_column, table.find(*YEAR_COLUMNS))]
+    if len(others) != 1:
+        raise InputError(
+            f"{table.path} has the columns {listing(table.columns, most=12)}. Name the one to fit "
+            "with --column, and any that tells sites apart with --id."
+        )
+    return others[0]
+
+
+def _histogram(table: Table, size: int | None) -> Histogram:
+    table = table.take(np.argsort(table.numbers("lower").to_numpy()))
+    lower, upper, counts = (table.numbers(name).to_numpy() for name in HISTOGRAM_COLUMNS)
+    joins = np.abs(lower[1:] - upper[:-1]) <= 1e-6 * (upper - lower)[1:]
+    checks = {
+        "lower must be less than upper": lower < upper,
+        "the count must be 0 or more": counts >= 0,
+        "the class must begin where the one below ends. List empty classes too": np.append(
+            True, joins
+        ),
+        "the count is not whole. Give --sample-size if these are shares": (counts % 1 == 0)
+        | (size is not None),
+    }
+    for problem, holds in checks.items():
+        if not holds.all():
+            raise InputError(f"{table.place(int(holds.argmin()))}: {problem}.")
+    if size is not None and counts.any():
+        counts = counts * size / counts.sum()
+    return Histogram(np.append(lower, upper[-1]), counts)
