@@ -27,6 +27,7 @@ class Flag(IntFlag):
     LIKELY_ZERO = 2048
     TRUNCATED = 4096
     GAGE_WEIGHTED = 8192
+    APPROXIMATE_LOCATION = 16384
 
 
 FLAG_MEANINGS = {
@@ -38,12 +39,13 @@ FLAG_MEANINGS = {
     Flag.OUTSIDE_REGIONS: "some or all of the basin is outside the model's regions",
     Flag.SEVERAL_REGIONS: "area-weighted over several regions",
     Flag.REGION_FALLBACK: "the region has too few gages, so the equation for all gages is used",
-    Flag.RADIUS_FALLBACK: "the radius holds too few gages, so the nearest are used",
+    Flag.RADIUS_FALLBACK: "the region of influence was widened to hold enough gages",
     Flag.OUT_OF_ORDER: "estimates here do not rise as the AEP falls",
     Flag.ORDER_REPAIRED: "adjusted so that estimates rise as the AEP falls",
     Flag.LIKELY_ZERO: "the flow is more likely zero than not",
     Flag.TRUNCATED: "the basin is cut off by the edge of the terrain",
     Flag.GAGE_WEIGHTED: "weighted with a gage on the same stream",
+    Flag.APPROXIMATE_LOCATION: "the outlet stands in for the basin's centroid, or the reverse",
 }
 
 
