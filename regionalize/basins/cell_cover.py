@@ -31,7 +31,7 @@ class Outline:
     def from_edges(cls, start: FloatArray, end: FloatArray) -> "Outline":
         """From (column, row) ends of edges that run anticlockwise as seen on the map."""
         for axis in (0, 1):
-            start, end = _cut(start, end, axis)
+            start, end = cut_edges(start, end, axis)
         columns, rows = ((start + end) / 2).T
         order = np.argsort(rows, kind="stable")
         heights = end[:, 1] - start[:, 1]
@@ -40,7 +40,7 @@ class Outline:
     def cells_by_row(self) -> FloatArray:
         """The covered area, in cells, of each row from the first to the last."""
         widths = self.columns.max() - self.columns
-        return np.bincount(self.rows - self.rows[0], self.heights * widths)
+        return np.bincount(self.rows - self.rows[0], self.heights * widths).astype(float)
 
     def tiles(self, shape: tuple[int, int]) -> Iterator[tuple[slice, slice, FloatArray]]:
         """Windows of a grid that hold all the covered cells, each with its cells' shares."""
@@ -74,7 +74,7 @@ class Outline:
             yield window, slice(left, left + width), shares
 
 
-def _cut(start: FloatArray, end: FloatArray, axis: int) -> tuple[FloatArray, FloatArray]:
+def cut_edges(start: FloatArray, end: FloatArray, axis: int) -> tuple[FloatArray, FloatArray]:
     """The same edges, in pieces that cross no whole number along an axis."""
     origin, span = start[:, axis], end[:, axis] - start[:, axis]
     first, last = np.floor(origin), np.floor(end[:, axis])

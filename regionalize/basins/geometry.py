@@ -20,7 +20,7 @@ _LONGEST_EDGE_M = 2000.0
 def basin_geometry(basins: gpd.GeoSeries) -> pd.DataFrame:
     """Area, perimeter, shape and centroid of each basin; NaN for one with no polygon.
 
-    `shape` is the perimeter over that of a circle of the same area, so 1 is the least possible.
+    `shape` is the perimeter over that of a circle of the same area (the compactness ratio).
     """
     shapes = reprojected(basins)
     area = ground_areas_km2(shapes)

@@ -138,7 +138,7 @@ def _cell_areas(raster: Raster) -> Callable[[np.ndarray], FloatArray]:
     grid, crs = raster.transform, raster.crs
     if crs.is_geographic:
         return lambda rows: -np.diff(zone_area_km2(np.clip(grid.f + grid.e * rows, -90, 90)))
-    projection = (crs.source_crs if crs.is_bound else crs).coordinate_operation
+    projection = ((crs.is_bound and crs.source_crs) or crs).coordinate_operation
     if projection and _CYLINDRICAL.match(projection.method_name):
         to_degrees = Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform
         return lambda rows: (

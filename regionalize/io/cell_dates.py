@@ -74,6 +74,7 @@ def _unambiguous(text: str) -> DateParts | None:
 
 
 def _is_on_calendar(year: int, month: int, day: int) -> bool:
-    if year < 1 or month > 12:
+    # The upper limit keeps most of a spreadsheet's day numbers from passing as years.
+    if not 0 < year < 2500 or month > 12:
         return False
     return day == 0 or (month > 0 and day <= calendar.monthrange(year, month)[1])

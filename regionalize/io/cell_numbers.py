@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them in the cells of a table."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from regionalize.arrays import FloatArray
 
 MISSING_WORDS = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "<null>", "none", "nodata"}
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "<null>", "nodata"}
     | {"-", "--", "---", ".", "\N{EN DASH}", "\N{EM DASH}"}
 )
 
@@ -58,6 +59,12 @@ def parse_numbers(cells: pd.Series, decimal: str) -> FloatArray:
     return np.array(pc.cast(pa.array(digits), pa.float64()), dtype=float)
 
 
+def could_be_grouped(cells: pd.Series) -> bool:
+    """Whether points in the cells might separate thousands, judging by the first that has one."""
+    pointed = cells[cells.str.contains(".", regex=False)]
+    return bool(len(pointed) and re.fullmatch(EITHER_WAY, pointed.iloc[0]))
+
+
 def mark_votes(cells: pd.Series) -> dict[str, int]:
     """For each decimal mark, how many cells are numbers under it and not under the other."""
     point, comma = (cells.str.fullmatch(NUMBER[mark]) for mark in ".,")
@@ -72,6 +79,10 @@ def likely_sentinels(values: FloatArray) -> tuple[float, ...]:
     """
     suspects = np.unique(values[(values <= -99) | (values >= 1e20)])
     nines = [-(10.0**digits - last) for digits in range(3, 10) for last in (1, 0.1, 0.01)]
-    known = np.array([*nines, -99, -99.9, -99.99, -32768, -32767, -(2**31), 1 - 2**31])
+    known = np.array([*nines, -32768, -32767, -(2**31), 1 - 2**31])
+    # These three are also longitudes, so they count only where no other value is near.
+    short = [-99, -99.9, -99.99]
+    if np.isin(values[values < -60], [*short, *known]).all():
+        known = np.append(known, short)
     close = np.isclose(suspects[:, None], known, rtol=1e-7, atol=0).any(axis=1)
     return tuple(suspects[close | (np.abs(suspects) >= 1e20)].tolist())

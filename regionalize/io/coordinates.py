@@ -33,7 +33,7 @@ def check_extent(name: str, crs: CRS, bounds: Sequence[float], *, cell: float = 
     """Refuse metres tagged as degrees, and degrees tagged as metres."""
     west, south, east, north = bounds
     across, up = np.abs([west, east]).max() - cell, np.abs([south, north]).max() - cell
-    extent = f"x runs from {west:,.7g} to {east:,.7g} and y from {south:,.7g} to {north:,.7g}"
+    extent = f"x runs from {west:,.1f} to {east:,.1f} and y from {south:,.1f} to {north:,.1f}"
     could_be_degrees = across <= 360 and up <= 90
     if crs.is_geographic and across <= 90 < up <= 360:
         raise InputError(

@@ -20,8 +20,10 @@ from regionalize.io.table_rows import (
     find_header,
 )
 
-# A row may begin with #N/A or #12, and a spreadsheet pads and quotes the comments it saves.
-_COMMENT = r'^\s*"?#(?:[ #/=*-]|\t.*[^\t]|[^\t,;|]*[\t,;|]*$)'
+# A spreadsheet quotes some of the comments that it saves.
+_COMMENT = r'^ *"?#'
+# A row may begin with a spreadsheet's error or with #12, and a column may be named #.
+_NOT_A_COMMENT = r'^ *"?#(?:N/A|[A-Z/0]+[!?]|\d+\w*"?[\t,;|]|"?[,;|]"?\w)'
 _LIST_OF_TEXT = pa.large_list(pa.large_string())
 
 
@@ -38,19 +40,41 @@ def split_text(
             f'{name}: delimiter is "{delimiter}". Use one character, such as ";" or "\\t".'
         )
     lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
-    is_comment = np.array(pc.match_substring_regex(lines, _COMMENT))
+    lines, is_comment = _with_comments_marked(lines, expect)
     if delimiter is None:
         is_blank = np.asarray(pc.match_substring_regex(lines, r"^[\s,;|]*$"))
         sample = lines.take(np.flatnonzero(~is_comment & ~is_blank)[:HEADER_SEARCH_ROWS])
         delimiter = _detect_delimiter(sample, expect)
-    rows = _split(lines, is_comment, delimiter, name)
+    rows, is_comment = _split(lines, is_comment, delimiter, name)
     comments = [line.rstrip(delimiter).strip('"') for line in lines.filter(is_comment).to_pylist()]
     return rows, delimiter, comments
 
 
+def _with_comments_marked(lines: pa.Array, expect: Sequence[str]) -> tuple[pa.Array, BoolArray]:
+    """Some programs write the header as the last comment. It is then stripped of its #."""
+    is_comment = np.array(pc.match_substring_regex(lines, _COMMENT))
+    is_comment[is_comment] = ~np.asarray(
+        pc.match_substring_regex(lines.filter(is_comment), _NOT_A_COMMENT)
+    )
+    first = int(is_comment.argmin())
+    if first == 0:
+        return lines, is_comment
+    header = lines[first - 1].as_py().partition("#")[2].strip()
+    separator = r"[\t,;|]" if re.search(r"[\t,;|]", header) else r"\s+"
+    names, cells = (re.split(separator, line.strip()) for line in (header, lines[first].as_py()))
+    is_data = any(VALUE.fullmatch(cell) for cell in cells) and not expected_in(cells, expect)
+    is_named = expected_in(names, expect) or all(VALUE.fullmatch(cell) for cell in cells)
+    if is_data and is_named and len(names) == len(cells):
+        is_comment[first - 1] = False
+        lines = pa.concat_arrays(
+            [lines[: first - 1], pa.array([header], lines.type), lines[first:]]
+        )
+    return lines, is_comment
+
+
 def _detect_delimiter(sample: pa.Array, expect: Sequence[str]) -> str:
     """The delimiter that yields the expected names, and then the most numbers and dates."""
-    scores = {}
+    scores: dict[str, tuple[int, bool, bool, int]] = {}
     for delimiter in ("\t", ";", ",", "|", WHITESPACE):
         if delimiter == WHITESPACE and any(score[1] for score in scores.values()):
             break
@@ -83,7 +107,10 @@ def _single_spaced(lines: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(pc.utf8_trim_whitespace(lines), r"\s+", WHITESPACE)
 
 
-def _split(lines: pa.Array, is_comment: BoolArray, delimiter: str, name: str) -> Rows:
+def _split(
+    lines: pa.Array, is_comment: BoolArray, delimiter: str, name: str
+) -> tuple[Rows, BoolArray]:
+    """The rows, and which lines are comments once those inside quoted values are set aside."""
     if delimiter == WHITESPACE:
         lines = _single_spaced(lines)
     content = lines.filter(~is_comment)
@@ -94,18 +121,23 @@ def _split(lines: pa.Array, is_comment: BoolArray, delimiter: str, name: str) ->
             # RDB files have no quoting, so a station's name may open with a lone quote mark.
             if delimiter != "\t":
                 raise
-    return Rows.from_lists(pc.split_pattern(content, delimiter), np.flatnonzero(~is_comment) + 1)
+    numbers = np.flatnonzero(~is_comment) + 1
+    return Rows.from_lists(pc.split_pattern(content, delimiter), numbers), is_comment
 
 
-def _split_quoted(lines: pa.Array, is_comment: BoolArray, delimiter: str, name: str) -> Rows:
+def _split_quoted(
+    lines: pa.Array, is_comment: BoolArray, delimiter: str, name: str
+) -> tuple[Rows, BoolArray]:
     first_lines: list[int] = []
     finished = 0
+    skipped = np.zeros_like(is_comment)
     padding = re.compile(f'" +(?={re.escape(delimiter)}|$)')
 
     def outside_comments() -> Iterator[str]:
         for number, line in enumerate(lines.to_pylist()):
             if len(first_lines) == finished:
                 if is_comment[number]:
+                    skipped[number] = True
                     continue
                 first_lines.append(number + 1)
             yield (padding.sub('"', line) if '" ' in line else line) + "\n"
@@ -126,4 +158,4 @@ def _split_quoted(lines: pa.Array, is_comment: BoolArray, delimiter: str, name: 
             f"{name}, line {first_lines[-1]}: a quoted value is not closed properly. Put quotes "
             "around the whole value, and double those inside it."
         ) from error
-    return Rows.from_lists(pa.concat_arrays(pieces), np.array(first_lines))
+    return Rows.from_lists(pa.concat_arrays(pieces), np.array(first_lines)), skipped

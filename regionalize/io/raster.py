@@ -17,6 +17,7 @@ from rasterio.windows import Window
 
 from regionalize.arrays import BoolArray, FloatArray
 from regionalize.errors import InputError, listing, suggestion
+from regionalize.io.cell_text import value_text
 from regionalize.io.coordinates import check_extent, layer_crs
 from regionalize.io.datasets import zip_members, zipped_path
 from regionalize.io.text import existing
@@ -53,6 +54,7 @@ class RasterFile:
     scale: float
     offset: float
     has_mask: bool
+    alpha_bands: tuple[int, ...]
     is_south_up: bool
     checks_sentinels: bool
     _open: _OpenDataset = field(default_factory=_OpenDataset, repr=False, compare=False)
@@ -79,6 +81,8 @@ class RasterFile:
             absent = np.isinf(stored)
             if self.has_mask:
                 absent |= self._open.dataset.read_masks(self.band, window=window) == 0
+            for alpha in self.alpha_bands:
+                absent |= self._open.dataset.read(alpha, window=window) == 0
         except RasterioError as error:
             raise InputError(
                 f"{self.name} is damaged, or lacks a file that it refers to "
@@ -96,9 +100,10 @@ class RasterFile:
             if abs(extreme) >= 1e20 or (
                 is_code and not ((values / extreme > 0.8) & (values != extreme)).any()
             ):
+                code = value_text(extreme, ".")
                 raise InputError(
-                    f"{self.name} has cells of {extreme:.17g}, a likely sentinel for no data that "
-                    f"the file does not declare. Set nodata = {extreme:.17g}, or nodata = nan if "
+                    f"{self.name} has cells of {code}, a likely sentinel for no data that "
+                    f"the file does not declare. Set nodata = {code}, or nodata = nan if "
                     "it is a real value."
                 )
 
@@ -139,7 +144,8 @@ def open_raster(
             ),
             scale=dataset.scales[index],
             offset=dataset.offsets[index],
-            has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[index],
+            has_mask=dataset.mask_flag_enums[index] == [MaskFlags.per_dataset],
+            alpha_bands=_alpha_bands(dataset),
             is_south_up=dataset.transform.e > 0,
             checks_sentinels=nodata is None or not math.isnan(nodata),
         )
@@ -186,8 +192,14 @@ def _variable_source(source: str, name: str, variable: str | None) -> str:
     return sources[variable or next(iter(sources))]
 
 
+def _alpha_bands(dataset: Any) -> tuple[int, ...]:
+    """GDAL masks by an alpha band only if it holds small integers, but gdalwarp writes others."""
+    meanings = enumerate(dataset.colorinterp, start=1)
+    return tuple(band for band, meaning in meanings if meaning == ColorInterp.alpha)
+
+
 def _band_number(dataset: Any, name: str, band: int | None) -> int:
-    count = sum(meaning != ColorInterp.alpha for meaning in dataset.colorinterp)
+    count = dataset.count - len(_alpha_bands(dataset))
     if band is None and count > 1:
         raise InputError(f"{name} has {count} bands. Set band to the one to use, from 1.")
     if band is not None and not 1 <= band <= dataset.count:

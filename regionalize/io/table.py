@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.errors import InputError, listing, suggestion
 from regionalize.io import cell_dates, cell_numbers
-from regionalize.io.cell_text import column_text, loose_name, unique_columns
+from regionalize.io.cell_text import column_text, loose_name, unique_columns, value_text
 from regionalize.sites import SITE_ID
 
 
@@ -21,7 +21,8 @@ class Table:
     """Cells as text, with the line of the source that each row came from.
 
     `delimiter` is empty for a source that stores numbers as numbers. `repeated` names the columns
-    that the source has twice with different contents; using one is an error.
+    that the source has twice with different contents; using one is an error. `whole` is the table
+    that this one was taken from, whose other rows may show which decimal mark is meant.
     """
 
     path: str
@@ -33,6 +34,7 @@ class Table:
     decimal: str | None = None
     date_format: str | None = None
     missing: tuple[float | str, ...] = ()
+    whole: "Table | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -113,8 +115,11 @@ class Table:
         """A column of identifiers, which are never padded or otherwise guessed at."""
         # Spreadsheet users protect leading zeros as '0123 or ="0123".
         cells = self.text(name).str.replace(r"""^(?:'|=?")(\w+)"?$""", r"\1", regex=True)
+        cells = cells.mask(cell_numbers.is_missing(cells), "")
         if not allow_blank:
-            self._refuse(cells, cells == "", "is not an id. Fill it in, or remove the row.")
+            self._refuse(
+                self.text(name), cells == "", "is not an id. Fill it in, or remove the row."
+            )
         self._refuse(
             cells,
             cells.str.fullmatch(r"\d(?:[.,]\d+)?[eE]\+\d+"),
@@ -146,7 +151,7 @@ class Table:
                 self.text(name),
                 self.numbers(name).isin(found),
                 "looks like a code for no value. "
-                f"Set missing = [{', '.join(f'{value:.17g}' for value in found)}] for this table.",
+                f"Set missing = [{', '.join(value_text(value, '.') for value in found)}] for this table.",
             )
 
     def dates(self, name: str) -> pd.DataFrame:
@@ -191,6 +196,7 @@ class Table:
             self,
             cells=self.cells.iloc[chosen].reset_index(drop=True),
             lines=self.lines[chosen],
+            whole=self.whole or self,
         )
 
     def melt(self, keep: Sequence[str], *, names_to: str, values_to: str) -> "Table":
@@ -230,12 +236,9 @@ class Table:
 
     def _values(self, cells: pd.Series) -> FloatArray:
         plain = None if self.decimal == "," else cell_numbers.plain_numbers(cells)
-        if plain is not None and (self.decimal or self.delimiter in ("", ",")):
+        if plain is not None and not (self.delimiter and cell_numbers.could_be_grouped(cells)):
             return plain
-        mark = self.decimal or self._decimal_mark(cells)
-        if plain is not None and mark == ".":
-            return plain
-        return cell_numbers.parse_numbers(cells, mark)
+        return cell_numbers.parse_numbers(cells, self.decimal or self._decimal_mark(cells))
 
     def _decimal_mark(self, cells: pd.Series) -> str:
         """The mark that the column shows, or else the rest of the table, or else the delimiter."""
@@ -243,9 +246,9 @@ class Table:
         votes = cell_numbers.mark_votes(cells)
         if any(votes.values()) or not doubtful.any():
             return max(votes, key=votes.__getitem__)
-        shown = self._marks_shown
+        shown = (self.whole or self)._marks_shown
         has_commas = cells[doubtful].str.contains(",").any()
-        if len(shown) == 1 and (has_commas or self.delimiter):
+        if len(shown) == 1:
             return next(iter(shown))
         if (self.delimiter == "," and not shown) or (self.delimiter != ";" and not has_commas):
             return "."
@@ -257,7 +260,8 @@ class Table:
 
     @cached_property
     def _marks_shown(self) -> set[str]:
-        cells = pd.concat([column for _, column in self.cells.head(5000).items()])
+        head = self.cells.head(max(50_000 // len(self.columns), 1))
+        cells = pd.concat([column for _, column in head.items()])
         # Lists of USGS qualification codes, such as 2,6, are no evidence of a decimal comma.
         votes = cell_numbers.mark_votes(cells[~cells.str.fullmatch(r"[1-9],[1-9]")])
         return {mark for mark, count in votes.items() if count}
@@ -296,7 +300,7 @@ class Table:
             raise self._error(cells, faulty, problem)
 
     def _error(self, cells: pd.Series, faulty: ArrayLike, problem: str) -> InputError:
-        first, *others = np.flatnonzero(faulty)
+        first, *others = np.flatnonzero(faulty).tolist()
         value = cells.iloc[first]
         shown = f'"{value[:60]}"' if value else "a blank"
         more = f" See also {listing(self.lines[others], most=3)} in that column." if others else ""

@@ -107,7 +107,7 @@ def _read_workbook(
         raise InputError(f"{name} has several sheets ({listing(best)}). Set sheet to one of them.")
     rows = sheets[best[0]]
     is_comment = rows.column(0).str.match(r"#(?:[ #/=*-]|$)").to_numpy()
-    comments = [" ".join(rows.row(position)) for position in np.flatnonzero(is_comment)]
+    comments = [" ".join(rows.row(position)) for position in np.flatnonzero(is_comment).tolist()]
     label = f"{name}, sheet {best[0]}" if book.sheet_names[1:] else name
     table = assemble(rows.take(~is_comment), label, expect=expect, names=names, delimiter="")
     return replace(table, comments=(*comments, *table.comments))

@@ -86,15 +86,21 @@ def find_header(head: list[list[str]], expect: Sequence[str]) -> int | None:
         best = [position for position, count in enumerate(matches) if count == most]
         usual = median_high(len(row) for row in head[best[0] :])
         return next((position for position in best if len(head[position]) >= usual), best[0])
-    usual = median_high(len(row) for row in head[len(head) // 2 :])
+    lower_half = head[len(head) // 2 :]
+    usual = median_high(len(row) for row in lower_half)
+    usually_filled = median_high(sum(map(bool, row)) for row in lower_half)
     for position, row in enumerate(head):
         filled = [cell for cell in row if cell]
-        if len(row) >= usual and len(filled) >= 0.6 * usual - 0.2:
-            return None if all(VALUE.fullmatch(cell) for cell in filled) else position
-        if sum(bool(VALUE.fullmatch(cell)) for cell in filled) > 1:
+        values = sum(bool(VALUE.fullmatch(cell)) for cell in filled)
+        # Numbers under a narrower row of names are data with a stray delimiter, which is reported
+        # when the columns are cut.
+        if values > 1 and position and 1 < len(head[position - 1]) == len(row) - 1:
+            return position - 1
+        if len(row) >= usual and 2 * len(filled) > usually_filled:
+            return position if values < len(filled) else None
+        if values > 2:
             break
-    # Rows wider than their header are reported when the columns are cut.
-    return next((position for position, row in enumerate(head[:1]) if len(row) > 1), None)
+    return 0 if len(head[0]) > 1 else None
 
 
 def assemble(
@@ -144,13 +150,13 @@ def _blocks(rows: Rows, header: list[str]) -> list[tuple[list[str], Rows]]:
     first = rows.column(0)
     is_data = np.ones(len(rows), dtype=bool)
     headers = {0: header}
-    for position in np.flatnonzero(first == header[0]) if header[0] else ():
+    for position in np.flatnonzero(first == header[0]).tolist() if header[0] else ():
         row = rows.row(position)
         if row[:2] == header[:2]:
             is_data[position] = False
             if row != headers[max(headers)]:
                 headers[position] = row
-    for position in np.flatnonzero(first.str.fullmatch(_RDB_FORMAT)):
+    for position in np.flatnonzero(first.str.fullmatch(_RDB_FORMAT)).tolist():
         row = rows.row(position)
         follows_header = position == 0 or not is_data[position - 1]
         if follows_header and row[1:] and all(re.fullmatch(_RDB_FORMAT, cell) for cell in row):

@@ -100,7 +100,8 @@ def decode(content: bytes, name: str, *, encoding: str | None = None) -> str:
 
 
 def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, path: Path, size: int = 0) -> bytes:
-    pieces, total = [], 0
+    pieces: list[bytes] = []
+    total = 0
     while max(size, total) <= MAX_FILE_BYTES:
         if not (piece := stream.read(2**24)):
             return b"".join(pieces)
