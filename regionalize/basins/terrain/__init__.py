@@ -1,0 +1,1 @@
+"""Flow networks on grids of any size: terrain, delineation and accumulation, tile by tile."""

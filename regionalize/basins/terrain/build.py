@@ -1,0 +1,151 @@
+"""Prepare a terrain from a DEM, a grid of flow directions, or both."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+
+from regionalize.arrays import FloatArray
+from regionalize.basins.raster import Raster
+from regionalize.basins.terrain.conditioning import derive_directions
+from regionalize.basins.terrain.d8 import VOID, Encoding, decode
+from regionalize.basins.terrain.drainage import join_tiles, store_drainage_areas, store_truncation
+from regionalize.basins.terrain.flats import MOST_TILE_SIZE
+from regionalize.basins.terrain.grid import Block, Grid
+from regionalize.basins.terrain.layers import DIRECTION, ELEVATION, Terrain
+from regionalize.basins.terrain.rasterizing import Shapes
+from regionalize.basins.terrain.store import MemoryStore, Store
+from regionalize.errors import InputError
+from regionalize.tasks import Mapper, serial
+from regionalize.units import METRES_PER_FOOT
+
+ElevationUnit = Literal["m", "ft"]
+DEFAULT_TILE_SIZE = 1024
+
+_METRES_PER = {"m": 1.0, "ft": METRES_PER_FOOT}
+# A little beyond the shore of the Dead Sea and the top of Everest.
+_LOWEST_M, _HIGHEST_M = -500, 9000
+
+
+def build_terrain(
+    *,
+    dem: Raster | None = None,
+    flow_direction: Raster | None = None,
+    encoding: Encoding = "esri",
+    elevation_units: ElevationUnit | None = None,
+    burn: gpd.GeoSeries | None = None,
+    burn_depth_m: float = 10.0,
+    stream_area_km2: float = 1.0,
+    clipped_to_divides: bool = False,
+    tile_size: int = DEFAULT_TILE_SIZE,
+    store: Store | None = None,
+    mapper: Mapper = serial,
+) -> Terrain:
+    """Flow directions and drainage areas, which do not depend on `tile_size`.
+
+    Directions come from `flow_direction` if it is given, and otherwise from the DEM, lowered
+    along the `burn` lines and with its depressions filled. Elevations are in the unit that the
+    DEM declares, or else metres, unless `elevation_units` says otherwise. `clipped_to_divides`
+    states that no water enters across the edge of the data, so that no basin is truncated.
+    """
+    grid = terrain_grid(dem, flow_direction, tile_size)
+    store = MemoryStore() if store is None else store
+    terrain = Terrain(grid, store, dem is not None, stream_area_km2)
+    lines = None if burn is None else _lines_to_burn(burn, grid, flow_direction)
+    if dem is not None:
+        unit = elevation_units or _declared_unit(dem)
+        voids = mapper(partial(_load_dem, terrain, dem, unit), grid.tiles, label="reading the DEM")
+        terrain = replace(terrain, notes=_void_notes(dem, sum(voids)))
+    if flow_direction is None:
+        derive_directions(grid, store, burn=lines, burn_depth_m=burn_depth_m, mapper=mapper)
+    else:
+        load = partial(_load_directions, terrain, flow_direction, encoding)
+        voids = mapper(load, grid.tiles, label="reading flow directions")
+        terrain = replace(terrain, notes=terrain.notes + _void_notes(flow_direction, sum(voids)))
+    join_tiles(terrain, flow_direction.name if flow_direction else "the DEM", mapper)
+    store_drainage_areas(terrain, mapper)
+    filled = flow_direction is None
+    store_truncation(terrain, filled=filled, clipped=clipped_to_divides, mapper=mapper)
+    return terrain
+
+
+def terrain_grid(dem: Raster | None, flow_direction: Raster | None, tile_size: int) -> Grid:
+    """The grid that the rasters share."""
+    source = flow_direction or dem
+    if source is None:
+        raise InputError("A terrain needs dem or flow_direction.")
+    if not 2 <= tile_size <= MOST_TILE_SIZE:
+        raise InputError(f"tile_size is {tile_size}. Give 2 to {MOST_TILE_SIZE} cells.")
+    if dem is not None and flow_direction is not None:
+        corners = np.array([[0, dem.shape[1]], [0, dem.shape[0]]])
+        moved = np.array(~source.transform * (dem.transform * corners)) - corners
+        if dem.crs != source.crs or dem.shape != source.shape or np.abs(moved).max() > 0.01:
+            raise InputError(
+                f"{dem.name} and {source.name} are not on the same grid. Resample the DEM to the "
+                "cells and extent of the flow directions, or give only one of the two."
+            )
+    return Grid(source.crs.to_wkt(), source.transform, *source.shape, tile_size)
+
+
+def _lines_to_burn(burn: gpd.GeoSeries, grid: Grid, flow_direction: Raster | None) -> Shapes:
+    if flow_direction is not None:
+        raise InputError("Streams cannot be burned into flow directions. Remove one of the two.")
+    lines = Shapes.of(burn, grid)
+    if not len(lines.features):
+        raise InputError("No stream to burn lies on the DEM. Check both coordinate systems.")
+    return lines
+
+
+def _declared_unit(dem: Raster) -> ElevationUnit:
+    words = {word.removesuffix("s") for word in dem.units.lower().replace("_", " ").split()}
+    if words & {"ft", "foot", "feet", "ftu", "us-ft"}:
+        return "ft"
+    if words and not words & {"m", "meter", "metre"}:
+        raise InputError(
+            f'{dem.name} says its values are in "{dem.units}". Convert it to metres or feet, and '
+            'set elevation_units to "m" or "ft".'
+        )
+    if not words and dem.crs.is_projected and dem.crs.axis_info[0].unit_conversion_factor != 1:
+        raise InputError(
+            f"{dem.name} has coordinates in {dem.crs.axis_info[0].unit_name} and does not name the "
+            'unit of its elevations. Set elevation_units to "m" or "ft".'
+        )
+    return "m"
+
+
+def _void_notes(raster: Raster, voids: int) -> tuple[str, ...]:
+    cells = raster.shape[0] * raster.shape[1]
+    if voids == cells:
+        raise InputError(f"{raster.name} has no data in any cell.")
+    return (f"{raster.name} has no data in {voids:,} of its {cells:,} cells.",) if voids else ()
+
+
+def _read(raster: Raster, grid: Grid, block: Block) -> FloatArray:
+    values = np.full((block.height, block.width), np.nan, np.float32)
+    shared = block.overlap(grid.whole)
+    values[shared.within(block)] = raster.read(*shared.within(grid.whole))
+    return values
+
+
+def _load_dem(terrain: Terrain, dem: Raster, unit: ElevationUnit, tile: int) -> int:
+    grid = terrain.grid
+    given = _read(dem, grid, grid.block(tile))
+    metres = given * np.float32(_METRES_PER[unit])
+    unreal = np.flatnonzero((metres < _LOWEST_M) | (metres > _HIGHEST_M))
+    if len(unreal):
+        raise InputError(
+            f"{dem.name} holds {given.ravel()[unreal[0]]:g} at "
+            f"{grid.describe(grid.cells(tile, unreal)[0])}, and no land is at that many {unit}. "
+            "If it marks cells without data, set nodata; otherwise check elevation_units."
+        )
+    terrain.store.put(ELEVATION, tile, metres)
+    return int(np.isnan(metres).sum())
+
+
+def _load_directions(terrain: Terrain, codes: Raster, encoding: Encoding, tile: int) -> int:
+    grid, block = terrain.grid, terrain.grid.block(tile)
+    directions = decode(_read(codes, grid, block.padded()), encoding, grid, block, codes.name)
+    terrain.store.put(DIRECTION, tile, directions)
+    return int((directions == VOID).sum())

@@ -1,0 +1,94 @@
+"""Stream cells joined into lines that run from a source or confluence to the next confluence."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from regionalize.arrays import IntArray
+from regionalize.basins.geometry import ground_lengths_km
+from regionalize.basins.terrain.d8 import CORE, END, VOID, neighbours, next_cells
+from regionalize.basins.terrain.grid import WGS84, Grid
+from regionalize.basins.terrain.layers import DIRECTION, DRAINAGE_AREA, Terrain
+from regionalize.basins.terrain.network import NONE, Network
+from regionalize.basins.terrain.store import read_block
+
+_ID, _DOWNSTREAM, _CONTINUES, _LEAVES = "reach_id", "downstream_id", "continues", "leaves"
+
+
+def tile_reaches(
+    terrain: Terrain, tile: int, cells: pd.DataFrame, min_area_km2: float
+) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
+    """A tile's whole reaches, and the pieces of reaches that `join_pieces` must put together.
+
+    `cells` has a row for each of the tile's stream cells, in order. A reach takes the row of its
+    last cell, and its id is the number of its first.
+    """
+    grid, numbers = terrain.grid, cells.index.to_numpy()
+    places = grid.places(tile, numbers)
+    following = next_cells(grid, numbers, terrain.store.get(DIRECTION, tile).ravel()[places])
+    inside = (following != NONE) & (grid.tile_of(following) == tile)
+    single = _stream_inflows(terrain, tile, min_area_km2).ravel()[places] == 1
+    down = np.where(inside, np.searchsorted(numbers, following), NONE)
+    network = Network.of(np.where(inside & single[down], down, NONE))
+    lasts = np.flatnonzero(network.down == NONE)
+    piece = network.first_below(lasts)
+    along = network.order[np.argsort(piece[network.order], kind="stable")]
+    ends = np.cumsum(np.bincount(piece))
+    firsts = along[ends - np.bincount(piece)]
+    # Each line goes on to the next reach's first cell, so that the lines meet.
+    onward = np.where(following[lasts] == NONE, numbers[lasts], following[lasts])
+    rows, columns = np.divmod(np.insert(numbers[along], ends, onward), grid.width)
+    lines = shapely.linestrings(
+        columns, rows, indices=np.insert(piece[along], ends, np.arange(len(lasts)))
+    )
+    pieces = cells.iloc[lasts].reset_index(drop=True)
+    pieces.insert(0, _ID, numbers[firsts])
+    pieces.insert(1, _DOWNSTREAM, following[lasts])
+    leaves = (following[lasts] != NONE) & ~inside[lasts]
+    pieces = pieces.assign(geometry=lines, **{_CONTINUES: single[firsts], _LEAVES: leaves})
+    whole = ~(single[firsts] | leaves)
+    return _placed(pieces[whole], grid), pieces[~whole]
+
+
+def join_pieces(grid: Grid, parts: Sequence[pd.DataFrame]) -> gpd.GeoDataFrame:
+    """The reaches that meet a seam, from every tile's pieces."""
+    pieces = pd.concat(parts, ignore_index=True)
+    continuing = pd.Index(pieces[_ID].where(pieces[_CONTINUES], -2 - pieces.index.to_series()))
+    network = Network.of(continuing.get_indexer(pieces[_DOWNSTREAM]))
+    lasts = np.flatnonzero(network.down == NONE)
+    along = network.order[np.argsort(network.first_below(lasts)[network.order], kind="stable")]
+    reach = network.first_below(lasts)[along]
+    points, owners = shapely.get_coordinates(
+        pieces["geometry"].to_numpy()[along], return_index=True
+    )
+    joined = pieces.iloc[lasts].copy()
+    joined[_ID] = pieces[_ID].to_numpy()[along[np.unique(reach, return_index=True)[1]]]
+    joined["geometry"] = shapely.linestrings(points, indices=reach[owners])
+    return _placed(joined, grid)
+
+
+def _stream_inflows(terrain: Terrain, tile: int, min_area_km2: float) -> IntArray:
+    """How many stream cells drain to each cell of a tile."""
+    grid, block = terrain.grid, terrain.grid.block(tile).padded()
+    directions = read_block(terrain.store, grid, DIRECTION, block, np.uint8(VOID))
+    areas = read_block(terrain.store, grid, DRAINAGE_AREA, block, np.float32(0))
+    directions[areas < min_area_km2] = VOID
+    inflows = np.zeros_like(directions[CORE])
+    for direction in range(END):
+        inflows += neighbours(directions, (direction + 4) % END) == direction
+    return inflows
+
+
+def _placed(pieces: pd.DataFrame, grid: Grid) -> gpd.GeoDataFrame:
+    """Reaches on the map. One of a single cell with nowhere to flow has no length, and no line."""
+    lines = shapely.simplify(np.array(pieces["geometry"].to_numpy(), object), 0)
+    table = pieces.drop(columns=["geometry", _CONTINUES, _LEAVES])
+    table[_DOWNSTREAM] = table[_DOWNSTREAM].astype("Int64").mask(table[_DOWNSTREAM] == NONE)
+    in_degrees = shapely.transform(lines, lambda xy: grid.coordinates(*(xy.T + 0.5), WGS84).T)
+    table.insert(2, "length_km", ground_lengths_km(in_degrees))
+    placed = shapely.transform(lines, lambda xy: np.column_stack(grid.transform * (xy.T + 0.5)))
+    placed[shapely.length(lines) == 0] = None
+    return gpd.GeoDataFrame(table, geometry=placed, crs=grid.crs)
