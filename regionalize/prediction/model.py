@@ -11,10 +11,12 @@ from regionalize.arrays import FloatArray, IntArray
 from regionalize.prediction.domain import Domain, Network
 from regionalize.regression.estimates import Estimates, Flag
 from regionalize.regression.fit import Fit, Predictor
+from regionalize.regression.retransformation import BiasCorrection, CorrectionMethod
 from regionalize.regression.terms import variables_of
 from regionalize.regression.transform import Transform, untransformed
 
 DEFAULT_LEVEL = 0.9
+ORDER_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Flows:
 class StatisticModel:
     predictor: Predictor
     domain: Domain
+    correction: BiasCorrection | None = None
+    """Turns the estimate from a median into a mean. The bounds are quantiles, and need none."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +60,14 @@ class Model:
         transform: Transform = "log10",
         rising: Sequence[Sequence[str]] = (),
         repair_order: bool = False,
+        bias_correction: CorrectionMethod | None = None,
     ) -> Self:
         statistics = {
-            statistic: StatisticModel(fit.predictor, Domain.of_gages(gages, fit.predictor.terms))
+            statistic: StatisticModel(
+                fit.predictor,
+                Domain.of_gages(gages, fit.predictor.terms),
+                BiasCorrection.of_fit(bias_correction, fit) if bias_correction else None,
+            )
             for statistic, fit in fits.items()
         }
         groups = (tuple(name for name in group if name in fits) for group in rising)
@@ -80,6 +89,8 @@ class Model:
                 untransformed(values, self.transform)
                 for values in (estimates.median, *estimates.bounds(level))
             )
+            if part.correction:
+                estimate = part.correction.mean_flows(estimates, self.transform)
             flags = estimates.flags | part.domain.flags(sites) | far
             error = np.sqrt(estimates.variance)
             flows[statistic] = Flows(estimate, lower, upper, error, flags, estimates)
@@ -93,7 +104,7 @@ def _ordered(flows: dict[str, Flows], *, repair: bool) -> dict[str, Flows]:
     highest = np.fmax.accumulate([part.estimate for part in flows.values()])
     checked = {}
     for (name, part), floor in zip(flows.items(), highest, strict=True):
-        low = part.estimate < floor * (1 - 1e-9)
+        low = part.estimate < floor * (1 - ORDER_TOLERANCE)
         if not repair:
             checked[name] = replace(part, flags=part.flags | np.where(low, Flag.OUT_OF_ORDER, 0))
             continue

@@ -1,0 +1,104 @@
+"""Whether flows rise as the AEP falls, at hypothetical basins across the gages' whole range."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from regionalize.arrays import FloatArray
+from regionalize.formatting import significant
+from regionalize.prediction.model import ORDER_TOLERANCE, Flows, Model
+from regionalize.regression.estimates import Flag
+from regionalize.regression.fit import ALL_REGIONS
+from regionalize.regression.regional_equations import RegionalEquations, main_regions
+from regionalize.sites import CENTROID, OUTLET, REGION
+
+_INTERIOR = 1024
+_MOST_CORNER_VARIABLES = 12
+_COLUMNS = [
+    REGION,
+    "statistic",
+    "falls_below",
+    "share_of_range",
+    "like_gages",
+    "gages",
+    "worst_ratio",
+    "worst_at",
+]
+
+
+def order_table(model: Model, gages: pd.DataFrame) -> pd.DataFrame:
+    """A row for each region and pair of neighbouring statistics that is ever out of order.
+
+    The trial basins are the corners of the variables' ranges, an even spread between them, and
+    the gages. Each takes the location of some gage. `like_gages` tells whether any of those out of
+    order is within the gages' joint range, and `gages` counts the gages that are out of order.
+    No repair is applied.
+    """
+    rows = []
+    unrepaired = replace(model, repair_order=False)
+    for region, members in _by_region(model, gages).items() if model.rising else ():
+        trials = _trial_basins(gages, members, model.variables)
+        flows = unrepaired.evaluate(trials)
+        for group in model.rising:
+            for frequent, rare in pairwise(group):
+                if found := _violation(flows[frequent], flows[rare], len(members)):
+                    *figures, worst = found
+                    place = (
+                        f"{name} {significant(trials[name][worst])}" for name in model.variables
+                    )
+                    rows.append((region, rare, frequent, *figures, ", ".join(place)))
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _by_region(model: Model, gages: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The gages that each equation serves, with only the columns that say where they are."""
+    predictor = next(iter(model.statistics.values())).predictor
+    sites = gages.filter(items=[*dict.fromkeys((*model.variables, *OUTLET, *CENTROID))])
+    if not isinstance(predictor, RegionalEquations):
+        return {ALL_REGIONS: sites}
+    labels = main_regions(gages, predictor.proposed)
+    served = {name: sites[labels == name].assign(**{REGION: name}) for name in predictor.equations}
+    # The equation for all gages can be reached only where regions do not cover every place.
+    return served if predictor.proposed else served | {ALL_REGIONS: sites}
+
+
+def _trial_basins(
+    gages: pd.DataFrame, members: pd.DataFrame, variables: tuple[str, ...]
+) -> pd.DataFrame:
+    """The members themselves, then the even spread, then the corners."""
+    count = len(variables)
+    spread = qmc.Sobol(max(count, 1), scramble=False).random(_INTERIOR)[:, :count]
+    corners = spread.round()
+    if count <= _MOST_CORNER_VARIABLES:
+        corners = (np.arange(2**count)[:, None] >> np.arange(count)) % 2
+    shares = np.vstack([spread, corners])
+    trials = members.sort_index().iloc[np.arange(len(shares)) % len(members)].copy()
+    for name, share in zip(variables, shares.T, strict=True):
+        trials[name] = _between(float(gages[name].min()), float(gages[name].max()), share)
+    return pd.concat([members, trials], ignore_index=True)
+
+
+def _between(low: float, high: float, share: FloatArray) -> FloatArray:
+    """Evenly in the logarithm where there is one, since areas span orders of magnitude."""
+    values = low * (high / low) ** share if low > 0 else low + (high - low) * share
+    return np.clip(values, low, high)
+
+
+def _violation(
+    frequent: Flows, rare: Flows, gages: int
+) -> tuple[float, bool, int, float, int] | None:
+    low = rare.estimate < frequent.estimate * (1 - ORDER_TOLERANCE)
+    if not low.any():
+        return None
+    ratios = np.divide(rare.estimate, frequent.estimate, out=np.full(len(low), np.inf), where=low)
+    familiar = (frequent.flags | rare.flags) & Flag.OUTSIDE_JOINT_RANGE == 0
+    return (
+        float(low[gages : gages + _INTERIOR].mean()),
+        bool((low & familiar).any()),
+        int(low[:gages].sum()),
+        float(ratios.min()),
+        int(ratios.argmin()),
+    )

@@ -1,0 +1,94 @@
+"""The index-flood method: one regression for the index, times a regional growth factor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray
+from regionalize.regression.design import checked_design
+from regionalize.regression.equation import Equation, fit_equation, performance, solve_sample
+from regionalize.regression.fit import ALL_REGIONS, Fit
+from regionalize.regression.indicators import joint_test
+from regionalize.regression.least_squares import Errors, Solution, solve
+from regionalize.regression.sample import Sample
+from regionalize.regression.transform import untransformed
+from regionalize.regression.weighting import Weighting
+
+_HOMOGENEITY_LEVEL = 0.05
+
+
+def fit_index_flood(
+    sample: Sample, index: Sample, terms: Sequence[str], weighting: Callable[[Sample], Weighting]
+) -> Fit:
+    """The index's equation, with the logarithm of the growth factor added to its intercept.
+
+    The factor is the geometric mean of the gages' ratios to the index, weighted by record length.
+    """
+    if sample.statistic == index.statistic:
+        fit = fit_equation(index, terms, weighting(index))
+        return replace(fit, tables={"growth_factors": _growth_table(index, 1.0, np.nan)})
+    design, years = checked_design(sample.gages, terms), sample.sampling.years
+    ratios = sample.response - index.response
+    weights = years if (years > 0).all() else np.ones(len(sample))
+    growth = float(np.average(ratios, weights=weights))
+    of_index, notes = solve_sample(index, design, weighting(index))
+    solution = _grown(of_index, growth, sample, design, weighting(sample))
+    equation = Equation.from_solution(terms, solution)
+
+    p_value = np.nan
+    if terms and np.ptp(ratios) > 1e-9:
+        trend = solve(design, ratios, Errors(weights=weights))
+        p_value = joint_test(trend, np.arange(1, design.shape[1]))[-1]
+    notes += (f"The index, {index.statistic}, is fitted by {weighting(index).method.upper()}.",)
+    if weights is not years:
+        notes += ("Some record lengths are unknown, so gages count alike in the growth factor.",)
+    if p_value < _HOMOGENEITY_LEVEL:
+        notes += (
+            f"The ratio of {sample.statistic} to {index.statistic} changes with the terms "
+            f"(p = {p_value:.2g}), which the index-flood method assumes it does not.",
+        )
+    factor = float(untransformed(growth, sample.transform))
+    columns = {"observed": sample.response, "fitted": design @ solution.coefficients}
+    return Fit(
+        predictor=equation,
+        coefficients=equation.coefficient_table(design),
+        performance=performance(sample, design, solution, weighting(sample)),
+        residuals=pd.DataFrame(columns | {"residual": solution.residuals}, sample.gages.index),
+        tables={"growth_factors": _growth_table(index, factor, p_value)},
+        notes=notes,
+    )
+
+
+def _grown(
+    of_index: Solution, growth: float, sample: Sample, design: FloatArray, weighting: Weighting
+) -> Solution:
+    """The errors are those of the statistic itself about the line, not those of the index."""
+    coefficients, covariance = of_index.coefficients.copy(), of_index.covariance.copy()
+    coefficients[0] += growth
+    residuals = sample.response - design @ coefficients
+    level = solve(design[:, :1], residuals, weighting.errors(sample, design)[0])
+    # The slopes came from these same gages, and the line need not pass through their best level.
+    variance = level.model_error_variance * level.degrees_of_freedom / of_index.degrees_of_freedom
+    index_precision = np.linalg.pinv(covariance, 0, hermitian=True)[0, 0]
+    extra = level.covariance[0, 0] - 1 / (index_precision or np.inf)
+    covariance[0, 0] += max(extra, 0) + level.coefficients[0] ** 2
+    return replace(
+        of_index,
+        coefficients=coefficients,
+        covariance=covariance,
+        model_error_variance=variance,
+        residuals=residuals,
+    )
+
+
+def _growth_table(index: Sample, factor: float, p_value: float) -> pd.DataFrame:
+    row = {
+        "region": ALL_REGIONS,
+        "index_statistic": index.statistic,
+        "growth_factor": factor,
+        "gages": len(index),
+        "trend_p_value": p_value,
+    }
+    return pd.DataFrame([row])

@@ -1,0 +1,241 @@
+"""Statistics that are zero at some gages: censored regression, or logistic and then linear."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self, cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from regionalize.arrays import BoolArray, FloatArray
+from regionalize.errors import FitError, InputError, listing
+from regionalize.formatting import counted, significant
+from regionalize.regression.design import INTERCEPT, checked_design, require_estimable
+from regionalize.regression.equation import Equation, fit_equation
+from regionalize.regression.estimates import Estimates, Flag
+from regionalize.regression.fit import Fit
+from regionalize.regression.likelihood import solve_censored, solve_logistic
+from regionalize.regression.sample import Sample
+from regionalize.regression.transform import Transform, percent_error, transformed, untransformed
+from regionalize.regression.weighting import Weighting
+
+LOG_ODDS = "zero flow (log odds)"
+"""What stands in the coefficient table's region column for the logistic equation."""
+
+# The shares of zeros that each method suits (Farmer and others, 2019).
+MOST_FOR_TOBIT = 0.5
+LEAST_FOR_LOGISTIC = 0.2
+
+
+@dataclass(frozen=True)
+class CensoredEquation:
+    """An equation whose values under a threshold stand for no flow."""
+
+    kind: ClassVar[str] = "censored"
+
+    equation: Equation
+    censored_below: float
+    """In transformed units."""
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return self.equation.terms
+
+    def estimate(self, sites: pd.DataFrame) -> Estimates:
+        found = self.equation.estimate(sites)
+        flags = found.flags | np.where(found.mean < self.censored_below, Flag.LIKELY_ZERO, 0)
+        return replace(found, flags=flags, censored_below=self.censored_below)
+
+    def explain(self, sites: pd.DataFrame) -> list[str]:
+        found = self.equation.estimate(sites)
+        deviates = (self.censored_below - found.mean) / np.sqrt(found.variance)
+        return [
+            "" if np.isnan(chance) else f"{chance:.0%} chance of no flow"
+            for chance in special.stdtr(found.degrees_of_freedom, deviates)
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"equation": self.equation.to_json(), "censored_below": self.censored_below}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        return cls(Equation.from_json(data["equation"]), float(data["censored_below"]))
+
+
+@dataclass(frozen=True)
+class TwoStep:
+    """The chance of no flow, and an equation for the flow where there is some."""
+
+    kind: ClassVar[str] = "two-step"
+
+    equation: Equation
+    logistic: Equation
+    """The natural logarithm of the odds of no flow."""
+    transform: Transform
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.equation.terms, *self.logistic.terms)))
+
+    def estimate(self, sites: pd.DataFrame) -> Estimates:
+        found, odds = self.equation.estimate(sites), self.logistic.estimate(sites)
+        unknown = np.where(np.isnan(found.mean + odds.mean), np.nan, 0.0)
+        chance = special.expit(odds.mean) + unknown
+        return replace(
+            found,
+            mean=found.mean + unknown,
+            variance=found.variance + unknown,
+            flags=found.flags | odds.flags | np.where(chance >= 0.5, Flag.LIKELY_ZERO, 0),
+            zero_probability=chance,
+        )
+
+    def explain(self, sites: pd.DataFrame) -> list[str]:
+        found = self.estimate(sites)
+        flows = untransformed(found.mean, self.transform)
+        return [
+            "" if np.isnan(flow) else f"{chance:.0%} chance of no flow; else {significant(flow)}"
+            for chance, flow in zip(np.asarray(found.zero_probability), flows, strict=True)
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "equation": self.equation.to_json(),
+            "logistic": self.logistic.to_json(),
+            "transform": self.transform,
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        equation, logistic = (Equation.from_json(data[key]) for key in ("equation", "logistic"))
+        return cls(equation, logistic, data["transform"])
+
+
+def flowing(sample: Sample, threshold: float | None) -> BoolArray:
+    """The gages whose flow is above zero and not under the threshold."""
+    if (wrong := ~(sample.flows >= 0)).any():
+        raise InputError(
+            f"{sample.statistic} is negative or missing at {listing(sample.gages.index[wrong])}. "
+            "Correct it, or exclude those gages under [screening]."
+        )
+    flows = (sample.flows > 0) & (sample.flows >= (threshold or 0))
+    if not flows.any():
+        raise FitError(
+            f"{sample.statistic} is zero, or under censoring_threshold, at every gage. "
+            "Leave that statistic out, or lower the threshold."
+        )
+    return flows
+
+
+def fit_tobit(sample: Sample, terms: Sequence[str], *, threshold: float | None = None) -> Fit:
+    """Left-censored regression. The default threshold is the smallest flow above zero."""
+    flows = flowing(sample, threshold)
+    if flows.all():
+        return _without_zeros(sample, terms, Weighting("ols"))
+    design = checked_design(sample.gages, terms)
+    _require_support(sample, design[flows], terms)
+    threshold = threshold or float(sample.flows[flows].min())
+    limit = float(transformed(threshold, sample.transform))
+    response = np.where(flows, transformed(sample.flows, sample.transform), limit)
+    solution = solve_censored(design, response, ~flows)
+    freedom = int(flows.sum()) - design.shape[1]
+    equation = Equation(
+        tuple(terms), solution.coefficients, solution.covariance, solution.variance, freedom
+    )
+    found = equation.estimate(sample.gages)
+    residuals = _residuals(sample, found.mean, flows)
+    avp = float(found.variance.mean())
+    notes = [
+        f"{(~flows).sum()} of {len(sample)} gages are censored: their flow is known only to be "
+        f"under {threshold:g}. An estimate under that is reported as zero."
+    ]
+    if (~flows).mean() > MOST_FOR_TOBIT:
+        notes.append(
+            'More than half the gages are censored, which suits zeros = "logistic" better.'
+        )
+    return Fit(
+        predictor=CensoredEquation(equation, limit),
+        coefficients=equation.coefficient_table(design),
+        performance={
+            "n": len(sample),
+            "model_error_variance": solution.variance,
+            "avp": avp,
+            "sep_percent": float(percent_error(avp, sample.transform)),
+            **_classification(flows, found.mean < limit),
+        },
+        residuals=residuals,
+        notes=tuple(notes),
+    )
+
+
+def fit_two_step(
+    sample: Sample,
+    terms: Sequence[str],
+    weighting: Weighting,
+    *,
+    logistic_terms: Sequence[str] = (),
+    threshold: float | None = None,
+) -> Fit:
+    """Logistic regression of which gages are dry, then least squares on those that are not."""
+    flows = flowing(sample, threshold)
+    if flows.all():
+        return _without_zeros(sample, terms, weighting)
+    _require_support(sample, checked_design(sample.gages, terms)[flows], terms)
+    linear = fit_equation(sample.take(np.flatnonzero(flows)), terms, weighting)
+    logistic_terms = tuple(logistic_terms or terms)
+    design = checked_design(sample.gages, logistic_terms)
+    solution = solve_logistic(design, ~flows)
+    freedom = len(sample) - design.shape[1]
+    logistic = Equation(logistic_terms, solution.coefficients, solution.covariance, 0.0, freedom)
+    odds = logistic.coefficient_table(design, LOG_ODDS)
+    odds["p_value"] = 2 * special.ndtr(-odds["t_value"].abs())
+
+    predictor = TwoStep(cast(Equation, linear.predictor), logistic, sample.transform)
+    found = predictor.estimate(sample.gages)
+    residuals = _residuals(sample, found.mean, flows)
+    diagnostics = linear.residuals.drop(columns=residuals.columns).reindex(residuals.index)
+    for name in linear.residuals.select_dtypes(bool):
+        diagnostics[name] = diagnostics[name].eq(True)
+    notes = [
+        f"{(~flows).sum()} of {len(sample)} gages have no flow. The linear equation, and its "
+        f"variances and R2, are for the other {counted(int(flows.sum()), 'gage')}."
+    ]
+    if solution.separated:
+        notes.append(
+            "The terms separate the gages with no flow from the others, so ordinary logistic "
+            "coefficients would be infinite. These are Firth's penalized estimates."
+        )
+    if (~flows).mean() < LEAST_FOR_LOGISTIC:
+        notes.append('Under a fifth of the gages have no flow, which suits zeros = "tobit" better.')
+    said_dry = (found.flags & Flag.LIKELY_ZERO) > 0
+    return Fit(
+        predictor=predictor,
+        coefficients=pd.concat([linear.coefficients, odds], ignore_index=True),
+        performance={**linear.performance, "n": len(sample), **_classification(flows, said_dry)},
+        residuals=residuals.join(diagnostics).assign(zero_probability=found.zero_probability),
+        notes=(*notes, *linear.notes),
+    )
+
+
+def _without_zeros(sample: Sample, terms: Sequence[str], weighting: Weighting) -> Fit:
+    fit = fit_equation(sample, terms, weighting)
+    return replace(fit, notes=("Every gage has flow, so this is a plain equation.", *fit.notes))
+
+
+def _require_support(sample: Sample, design: FloatArray, terms: Sequence[str]) -> None:
+    try:
+        require_estimable(design, (INTERCEPT, *terms))
+    except FitError as error:
+        raise FitError(f"Among the gages where {sample.statistic} is not zero: {error}") from None
+
+
+def _residuals(sample: Sample, fitted: FloatArray, flows: BoolArray) -> pd.DataFrame:
+    observed = transformed(sample.flows, sample.transform)
+    residual = np.where(flows, observed - fitted, np.nan)
+    columns = {"observed": observed, "fitted": fitted, "residual": residual}
+    return pd.DataFrame(columns, index=sample.gages.index)
+
+
+def _classification(flows: BoolArray, said_dry: BoolArray) -> dict[str, float]:
+    """How many gages have no flow, and the share of all that are rightly called wet or dry."""
+    return {"n_zero": int((~flows).sum()), "zero_accuracy": float((said_dry != flows).mean())}
