@@ -14,7 +14,7 @@ from regionalize.formatting import counted
 from regionalize.records.pearson3 import frequency_factor, frequency_factor_slope
 from regionalize.records.skew import skew_variance
 
-_FEWEST_NONZERO_YEARS = 5
+_FEWEST_YEARS = 5
 # The range of record lengths and skews for which the variance of the skew was fitted.
 _SHORTEST_SKEW_RECORD = 10
 _LARGEST_SKEW = 1.41
@@ -83,10 +83,7 @@ def duration_flow(years: Sequence[FloatArray], exceedance: float, level: float) 
     if not positions[0] <= below <= positions[-1]:
         raise FitError(f"{counted(days.size, 'day')} are too few for so rare a flow")
     value = float(np.interp(below, positions, days))
-    shares = [
-        (np.sum(flows < value) + np.sum(flows == value) / 2) / np.isfinite(flows).sum()
-        for flows in years
-    ]
+    shares = np.array([(1 + np.nanmean(np.sign(value - flows))) / 2 for flows in years])
     error = np.std(shares, ddof=1) / math.sqrt(len(years)) / (below * exceedance)
     t = student_t(level, len(years) - 1)
     ends = special.expit(special.logit(below) + np.array([-t, t]) * error)
@@ -98,12 +95,15 @@ def duration_flow(years: Sequence[FloatArray], exceedance: float, level: float) 
         return replace(found, notes=(f"No flow on {np.mean(days == 0):.1%} of days",))
     if lower == upper:
         return replace(found, notes=("No variance: the duration curve is flat here",))
+    reached = min(np.count_nonzero(shares), np.count_nonzero(1 - shares))
+    few = f"Reached in only {counted(int(reached), 'year')}, so the limits are likely too narrow"
+    notes = (few,) if reached < _FEWEST_YEARS else ()
     if lower > 0:
-        return replace(found, variance=(math.log10(upper / lower) / (2 * t)) ** 2)
+        return replace(found, variance=(math.log10(upper / lower) / (2 * t)) ** 2, notes=notes)
     least = days[days > 0][0]
     variance = max(math.log10(upper / value), math.log10(value / least)) ** 2 / t**2
     note = "The lower limit is zero flow, so the variance is rough"
-    return replace(found, variance=variance or math.nan, notes=(note,))
+    return replace(found, variance=variance or math.nan, notes=(*notes, note))
 
 
 def n_day_flow(annual: FloatArray, exceedance: float, years: float, level: float) -> DailyStatistic:
@@ -118,10 +118,8 @@ def n_day_flow(annual: FloatArray, exceedance: float, years: float, level: float
     found = DailyStatistic(years=years, nonzero_years=years * flowing, notes=notes)
     if flowing <= exceedance + 1e-12:
         return replace(found, value=0.0, lower=0.0)
-    if logs.size < _FEWEST_NONZERO_YEARS:
-        raise FitError(
-            f"only {counted(logs.size, 'year')} with flow; {_FEWEST_NONZERO_YEARS} needed"
-        )
+    if logs.size < _FEWEST_YEARS:
+        raise FitError(f"only {counted(logs.size, 'year')} with flow; {_FEWEST_YEARS} needed")
     if np.ptp(logs) < 1e-12:
         note = "No variance: every year with flow has the same flow"
         return replace(found, value=float(annual.max()), notes=(*notes, note))

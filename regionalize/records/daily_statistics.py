@@ -17,7 +17,7 @@ from regionalize.records.daily_estimators import (
     n_day_flow,
 )
 from regionalize.records.daily_names import StatisticName, parse_statistic
-from regionalize.records.extension import extend_record
+from regionalize.records.extension import Extension, Method, extend_record
 from regionalize.sites import join_flags
 
 _COLUMNS = ["site_id", "statistic", "value", "variance", "years", "lower", "upper", "reason"]
@@ -33,11 +33,13 @@ def daily_statistics(
     min_years: int = 10,
     level: float = 0.9,
     index: DailyRecord | None = None,
+    extension_method: Method = "move3",
+    min_correlation: float = 0.8,
 ) -> list[DailyStatistic]:
     """The named statistics, in order. One that the record cannot support carries a reason.
 
     Lows use climatic years and the rest water years; the two options give their first months.
-    With an `index` gage, each annual series is extended by MOVE.3 where that adds information.
+    With an `index` gage, each annual series is extended where that adds information.
     """
     _check_options(water_year_start, climatic_year_start, max_missing_days, min_years, level)
     wanted = [parse_statistic(name) for name in ([names] if isinstance(names, str) else names)]
@@ -47,7 +49,8 @@ def daily_statistics(
         first_month = climatic_year_start if name.kind == "low" else water_year_start
         return split(gage, first_month=first_month, month=name.month)
 
-    return [_statistic(record, name, periods, index, min_years, level) for name in wanted]
+    extend = partial(extend_record, method=extension_method, min_correlation=min_correlation)
+    return [_statistic(record, name, periods, index, extend, min_years, level) for name in wanted]
 
 
 def statistics_table(results: Iterable[DailyStatistic]) -> pd.DataFrame:
@@ -81,6 +84,7 @@ def _statistic(
     name: StatisticName,
     periods: Callable[[DailyRecord, StatisticName], Periods],
     index: DailyRecord | None,
+    extend: Callable[[pd.Series, pd.Series], Extension],
     min_years: int,
     level: float,
 ) -> DailyStatistic:
@@ -97,8 +101,8 @@ def _statistic(
         notes.append("Not extended: a duration percentile has no annual series to extend")
     elif index is not None:
         try:
-            extension = extend_record(annual, _annual_series(periods(index, name), name))
-        except InputError as error:
+            extension = extend(annual, _annual_series(periods(index, name), name))
+        except FitError as error:
             notes.append(f"Not extended from {index.site_id}: {error}")
         else:
             flows, years = extension.flows, extension.equivalent_years

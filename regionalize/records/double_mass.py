@@ -54,19 +54,20 @@ def double_mass(
             f"see {listing(years[unfit])}"
         )
 
-    # A slope of totals is the least-squares slope when scatter grows with the root of the size.
-    residuals = y / np.sqrt(x) - y.sum() / x.sum() * np.sqrt(x)
-    residuals[np.abs(residuals) < 1e-12 * y.max() / np.sqrt(x)] = 0
-    strengths = _bend(residuals, x, lengths)
+    departures = y - y.sum() / x.sum() * x
+    departures[np.abs(departures) < 1e-12 * y.max()] = 0
+    strengths = _bend(departures, x, lengths)
     split = int(lengths[strengths.argmax()])
     before, after = y[:split].sum() / x[:split].sum(), y[split:].sum() / x[split:].sum()
     if before == 0 or after == 0:
         raise FitError(f"the record is zero throughout one side of {years[split]}")
+    orders = shuffled(years.size)
+    by_chance = _bend(departures[orders], x[orders], lengths).max(axis=1)
     first_later = int(years[split]) if year is None else year
     return DoubleMass(
         year=first_later,
         factor=float(after / before),
-        p_value=chance_of(strengths.max(), _bend(shuffled(residuals), x, lengths).max(axis=1)),
+        p_value=chance_of(strengths.max(), by_chance),
         slope_before=float(before),
         slope_after=float(after),
         searched=year is None,
@@ -75,9 +76,10 @@ def double_mass(
     )
 
 
-def _bend(residuals: FloatArray, x: FloatArray, lengths: IntArray) -> FloatArray:
-    """The sum of squares that a second slope removes, for each break, along the last axis."""
-    departure = np.cumsum(residuals * np.sqrt(x), axis=-1)
-    share = np.cumsum(x)[lengths - 1] / x.sum()
-    off_line = departure[..., lengths - 1] - share * departure[..., -1:]
-    return off_line**2 / (x.sum() * share * (1 - share))
+def _bend(departures: FloatArray, x: FloatArray, lengths: IntArray) -> FloatArray:
+    """How far the curve is from one straight line at each break, along the last axis.
+
+    It is in proportion to the weighted sum of squares that a second slope removes.
+    """
+    share = np.cumsum(x, axis=-1)[..., lengths - 1] / x.sum(axis=-1, keepdims=True)
+    return np.cumsum(departures, axis=-1)[..., lengths - 1] ** 2 / (share * (1 - share))

@@ -70,7 +70,7 @@ def extend_record(
     if correlation < max(min_correlation, 0):
         raise FitError(f"the correlation is {correlation:.3f}; {min_correlation:g} needed")
 
-    worth = _move1_years if method == "move1" else matalas_jacobs_years
+    worth = move1_years if method == "move1" else matalas_jacobs_years
     for_mean, for_variance = worth(y.size, added.size, correlation)
     gain = min(for_mean, for_variance) - y.size
     if method == "bulletin17c":
@@ -156,16 +156,24 @@ def matalas_jacobs_years(concurrent: int, added: int, correlation: float) -> tup
     return for_mean, 1 + 2 / (2 / (n - 1) + change)
 
 
-def _move1_years(concurrent: int, added: int, correlation: float) -> tuple[float, float]:
-    """The same lengths for MOVE.1, from the moments of its slope, a ratio of two deviations."""
-    n, square = concurrent, correlation**2
-    share = added / (n + added)
-    slope_squared = square + (1 - square) * (n - 1) / (n - 3)
-    for_mean = n / (1 + share * (slope_squared - 2 * correlation * slope_squared**0.25))
-    # The ratio of two sample variances has a long upper tail, which first order misses.
-    spread = (n - 1) ** 2 * (n + 1) / ((n - 3) * (n - 5) * (n - 1))
-    unexplained = (1 - square) * (1 + share * (spread - 1) * 2)
-    return for_mean, 1 + (n - 1) / (1 - share + 2 * share * unexplained)
+def move1_years(concurrent: int, added: int, correlation: float) -> tuple[float, float]:
+    """The same lengths for MOVE.1, from the mean square errors of its mean and variance.
+
+    With Sy and Sx the concurrent sums of squares, its slope is the root of R = Sy / Sx, and the
+    whole series has the sum of squares Sy + R W, where W is chi-square on `added` degrees.
+    """
+    k, m, square, rest = concurrent - 1, added, correlation**2, 1 - correlation**2
+    # Given Sx, the expectation of Sy^2 is a Sx^2 + b Sx + c.
+    a, b, c = square**2, (2 * k + 4) * square * rest, k * (k + 2) * rest**2
+    ratio = square + rest * k / (k - 2)
+    ratio_squared = a + b / (k - 2) + c / ((k - 2) * (k - 4))
+    product = a * k + b + c / (k - 2)
+    second_moment = (k * (k + 2) + 2 * m * product + m * (m + 2) * ratio_squared) / (k + m) ** 2
+    error = second_moment - 2 * (k + m * ratio) / (k + m) + 1
+    # The slope is close to lognormal with a median of 1.
+    slope = ratio**0.25
+    for_mean = concurrent / (1 + m / (concurrent + m) * (ratio - 2 * correlation * slope))
+    return for_mean, 1 + 2 / error
 
 
 def _check_records(short: pd.Series, index: pd.Series, shared: int, added: int, least: int) -> None:

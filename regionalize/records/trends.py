@@ -98,9 +98,9 @@ def allowed_breaks(years: IntArray, year: int | None) -> IntArray:
     return np.array([before])
 
 
-def shuffled(values: FloatArray) -> FloatArray:
-    """Many orders of the values, a row each, and the same ones every time."""
-    return np.random.default_rng(0).permuted(np.tile(values, (_SHUFFLES, 1)), axis=1)
+def shuffled(count: int) -> IntArray:
+    """Many orders of so many years, a row each, and the same ones every time."""
+    return np.random.default_rng(0).permuted(np.tile(np.arange(count), (_SHUFFLES, 1)), axis=1)
 
 
 def chance_of(strength: float, shuffled_strengths: FloatArray) -> float:
@@ -169,4 +169,4 @@ def _rank_sum_deviates(ranks: FloatArray, lengths: IntArray) -> FloatArray:
 @lru_cache(maxsize=256)
 def _strongest_by_chance(ranks: tuple[float, ...]) -> FloatArray:
     lengths = allowed_breaks(np.arange(len(ranks)), None)
-    return _rank_sum_deviates(shuffled(np.array(ranks, float)), lengths).max(axis=1)
+    return _rank_sum_deviates(np.array(ranks, float)[shuffled(len(ranks))], lengths).max(axis=1)
