@@ -1,0 +1,59 @@
+"""Setting estimates made without a gage against what that gage observed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray
+from regionalize.regression.design import design_matrix
+from regionalize.regression.estimates import Estimates
+from regionalize.regression.sample import Sample
+from regionalize.regression.transform import percent_error
+from regionalize.regression.weighting import Weighting
+
+_BLOCK_ROWS = 128
+
+
+def in_id_order(sample: Sample) -> Sample:
+    """The sample sorted by site id, so that ties and rounding cannot depend on row order."""
+    return sample.take(sample.gages.index.argsort())
+
+
+def sampling_variances(sample: Sample, terms: Sequence[str], weighting: Weighting) -> FloatArray:
+    """Each gage's sampling variance as a method has it; zero if it is part of the model error."""
+    design = design_matrix(sample.gages, terms)
+    if weighting.method in ("ols", "wls"):
+        return weighting.errors(sample, design)[0].sampling_variances(len(sample))
+    uncertain_skew = weighting.method == "gls-skew"
+    blocks = np.array_split(np.arange(len(sample)), len(sample) // _BLOCK_ROWS + 1)
+    parts = (sample.sampling.take(rows) for rows in blocks)
+    unit = [np.diag(part.unit_covariance(uncertain_skew=uncertain_skew)) for part in parts]
+    return np.concatenate(unit) * (sample.sampling.deviations(design) * sample.error_scale) ** 2
+
+
+def held_out_fit(
+    sample: Sample, held_out: Estimates, sampling_variance: FloatArray
+) -> tuple[dict[str, float], pd.DataFrame]:
+    """Performance and residuals of a local model, which would be flattered by a gage's own flow."""
+    response = sample.response
+    residuals = response - held_out.mean
+    mse, avp = np.nanmean(residuals**2), np.nanmean(held_out.variance)
+    figures = {
+        "model_error_variance": np.nanmean(held_out.variance - held_out.line_variance),
+        "avp": avp,
+        "sep_percent": percent_error(avp, sample.transform),
+        "r2": 1 - mse / (response.var() or np.nan),
+        "mse": mse,
+    }
+    spread = np.sqrt(held_out.variance + sampling_variance)
+    table = pd.DataFrame(
+        {
+            "observed": response,
+            "fitted": held_out.mean,
+            "residual": residuals,
+            "standardized_residual": residuals / np.where(spread > 0, spread, np.nan),
+        },
+        index=sample.gages.index,
+    )
+    return {"n": len(sample)} | {name: float(value) for name, value in figures.items()}, table
