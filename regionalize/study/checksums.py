@@ -10,21 +10,13 @@ from importlib import metadata
 from pathlib import Path
 
 from regionalize.errors import InputError
+from regionalize.io.datasets import dataset_files
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (
     "charset-normalizer", "exactextract", "geopandas", "numba", "numpy", "pandas", "pyarrow",
     "pyflwdir", "pyogrio", "pyproj", "python-calamine", "rasterio", "scipy", "shapely",
 )  # fmt: skip
-
-# Files that GDAL reads along with the one it is given: elevation.prj, elevation.bil.aux.xml.
-_SHAPEFILE_PARTS = {".dbf", ".shx", ".prj", ".cpg"}
-_PARTS = {".shp": _SHAPEFILE_PARTS, ".tab": {".dat", ".map", ".id"}, ".mif": {".mid"}}
-_SIDECARS = {
-    ".prj", ".hdr", ".aux", ".tfw", ".tifw", ".wld", ".blw", ".pgw", ".jgw", ".j2w", ".ige",
-    ".rdc", ".sgrd", ".gri", ".xsd", ".csvt",
-}  # fmt: skip
-_APPENDED = {".aux.xml", ".msk", ".hdr", "-wal"}
 
 _SMALL_BYTES = 16 * 2**20
 # File clocks tick as slowly as every 2 s, and two writes within a tick get the same stamp.
@@ -59,56 +51,22 @@ def files_under(folder: Path) -> list[Path]:
 
 def input_files(path: Path) -> list[Path]:
     """Every file that is read when `path` is: a folder's files, sidecars, a mosaic's tiles."""
-    found: dict[Path, None] = {}
-    waiting = [path]
-    names_in = functools.cache(lambda folder: sorted(item.name for item in folder.iterdir()))
-    while waiting:
-        path = Path(os.path.normpath(waiting.pop()))
-        if path.is_dir():
-            waiting += reversed(_visible_files(path))
-        elif path.is_file() and path not in found:
-            found[path] = None
-            found |= dict.fromkeys(_companions(path, names_in(path.parent)))
-            if path.suffix.lower() == ".vrt":
-                waiting += _virtual_sources(path)
-    return list(found)
+    given = _visible_files(path) if path.is_dir() else [path]
+    files = (file for item in given for file in dataset_files(item))
+    return list(dict.fromkeys(Path(os.path.normpath(file)) for file in files))
 
 
 def _visible_files(folder: Path) -> list[Path]:
-    """A folder's files, less hidden ones and those of runs that were written inside it."""
+    """A folder's files, less hidden ones, locks, and those of runs that were written inside it."""
     files = []
     for item in sorted(folder.iterdir()):
-        if item.name.startswith("."):
+        if item.name.startswith(".") or item.suffix == ".lock":
             continue
         if item.is_file():
             files.append(item)
         elif item.is_dir() and not (item / ".regionalize").is_dir():
             files += _visible_files(item)
     return files
-
-
-def _companions(path: Path, neighbours: list[str]) -> list[Path]:
-    suffixes = _PARTS.get(path.suffix.lower(), _SIDECARS)
-    wanted = {path.stem.lower() + suffix for suffix in suffixes}
-    wanted |= {path.name.lower() + ending for ending in _APPENDED}
-    present = (path.with_name(name) for name in neighbours if name.lower() in wanted)
-    # Merely opening a GeoPackage in a GIS makes an empty -wal file.
-    return [item for item in present if item.is_file() and item.stat().st_size]
-
-
-def _virtual_sources(path: Path) -> list[Path]:
-    from xml.etree import ElementTree
-
-    try:
-        elements = ElementTree.parse(path).iter()
-    except ElementTree.ParseError:
-        return []  # The layer's reader says what is wrong with it.
-    return [
-        path.parent / text if element.get("relativeToVRT") == "1" else Path(text).absolute()
-        for element in elements
-        if element.tag in ("SourceFilename", "SourceDataset", "SrcDataSource")
-        and (text := (element.text or "").strip())
-    ]
 
 
 def _stamp(path: Path) -> list[int]:

@@ -92,6 +92,16 @@ def refuse_obstacles(root: Path, names: Iterable[str]) -> None:
             )
 
 
+def refuse_replacing(root: Path, inputs: Iterable[Path]) -> None:
+    """Raise if publishing would remove a file that the study itself reads."""
+    read = {path.resolve() for path in inputs}
+    if doomed := sorted(name for name in _written(root) if root / name in read):
+        raise InputError(
+            f"The study reads {listing(doomed)} from {root}, where this run would replace what "
+            "Regionalize wrote before. Nothing was changed. Choose another folder with --out."
+        )
+
+
 def publish(root: Path) -> list[str]:
     """Replace the outputs with the staged files. Returns notes on edited files that were kept."""
     staging, previous = root / STAGING, inside(root, _PREVIOUS)

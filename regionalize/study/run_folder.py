@@ -28,6 +28,7 @@ class RunFolder:
 
     def publish(self) -> list[str]:
         """Make the staged files the folder's outputs. Returns notes for the user."""
+        publishing.refuse_replacing(self.path, self.cache.checksums.inputs)
         with _outputs_lock(self.path):
             return publishing.publish(self.path)
 

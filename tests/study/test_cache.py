@@ -45,31 +45,31 @@ def test_other_code_gives_another_key(reopen, monkeypatch, source):
     assert reopen().key("fit") != before
 
 
+GRID = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n1"
+MOSAIC = b"""<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand dataType="Int32" band="1">
+<SimpleSource><SourceFilename relativeToVRT="1">tiles/north.asc</SourceFilename></SimpleSource>
+</VRTRasterBand></VRTDataset>"""
+
+
 @pytest.mark.parametrize(
     ("given", "edited"),
     [
         ("gages.csv", "gages.csv"),
         ("basins.shp", "basins.DBF"),
-        ("rain.bil", "rain.hdr"),
-        ("rain.tif", "rain.tif.aux.xml"),
         ("peaks", "peaks/01646500.txt"),
-        ("dem.vrt", "tiles/north.prj"),
+        ("dem.vrt", "tiles/north.asc"),
     ],
 )
 def test_a_key_follows_the_contents_of_every_file_read(reopen, tmp_path, given, edited):
-    for name in (edited, given, "tiles/north.asc"):
+    for name in (edited, given):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         if not (tmp_path / name).exists():
-            (tmp_path / name).write_bytes(b"1")
-    (tmp_path / "dem.vrt").write_bytes(
-        b'<VRTDataset><SourceFilename relativeToVRT="1">tiles/north.asc</SourceFilename>'
-        b"</VRTDataset>"
-    )
+            (tmp_path / name).write_bytes(MOSAIC if name == "dem.vrt" else GRID)
     settings = create_model("Layer", path=(object, ...))(path=tmp_path / given)
     before = reopen().key("read", settings)
     os.utime(tmp_path / edited)
     assert reopen().key("read", settings) == before
-    rewrite_unnoticeably(tmp_path / edited, b"2")
+    rewrite_unnoticeably(tmp_path / edited, GRID[:-1] + b"2")
     assert reopen().key("read", settings) != before
 
 

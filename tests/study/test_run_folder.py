@@ -85,6 +85,13 @@ def test_a_users_file_that_appears_during_the_run_is_refused(folder):
     assert held(folder) == OLD | OWN | {"figures/d.png": "mine"}
 
 
+def test_an_output_that_the_study_reads_is_not_replaced(folder):
+    with pytest.raises(InputError, match=r"reads tables/a\.csv"), writing_run(folder) as run:
+        run.cache.key("read", folder / "tables/a.csv")
+        run.publish()
+    assert held(folder) == OLD | OWN
+
+
 def test_a_geopackage_with_unsaved_changes_is_not_replaced(folder):
     write(folder, {"layers/c.gpkg-wal": "changes"})
     with pytest.raises(InputError, match="another program"):
