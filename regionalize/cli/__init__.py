@@ -1,13 +1,19 @@
 """The `regionalize` command: argument parsing and printing."""
 
+import io
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
 from regionalize.cli.fetch import fetch
 from regionalize.cli.forecast import forecast
+from regionalize.cli.frequency import frequency
 from regionalize.cli.histogram import histogram
 from regionalize.cli.mlrp import mlrp
+from regionalize.cli.predict import predict
+from regionalize.cli.study import check, demo, init, run
 from regionalize.errors import RegionalizeError
 
 app = typer.Typer(
@@ -19,11 +25,27 @@ app = typer.Typer(
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("regionalize"))
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
+    ] = False,
+) -> None:
     pass
 
 
+app.command()(demo)
+app.command()(init)
+app.command()(check)
+app.command()(run)
+app.command()(predict)
+app.command()(frequency)
 app.command()(fetch)
 app.command()(histogram)
 app.command()(mlrp)
@@ -32,6 +54,10 @@ app.command()(forecast)
 
 def main() -> None:
     """Run the command. Bad input exits with 2 and a message."""
+    # A Windows console or pipe may be unable to show every letter of a gage's name.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except RegionalizeError as error:

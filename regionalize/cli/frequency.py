@@ -1,0 +1,259 @@
+"""`regionalize frequency`: at-site frequency analysis of annual peaks or daily flows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from regionalize.cli import sections
+from regionalize.cli.printing import Format, FormatOption, print_table, warn
+from regionalize.errors import FitError, InputError, listing, suggestion
+from regionalize.formatting import counted
+
+if TYPE_CHECKING:
+    from regionalize.records.frequency_tables import Analyses
+
+_DAILY_STATISTICS = ("QA", "D10", "D50", "D90", "M7D2Y", "M7D10Y", "V1D2Y", "V1D10Y", "V1D100Y")
+_SHOWN = ["site_id", "statistic", "value", "variance", "years", "lower", "upper"]
+_TABLES = ("quantiles", "gages", "peaks")
+_MOST_PLOTS = 100
+
+
+def _option(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, show_default=False)
+
+
+def frequency(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="Files or folders: USGS peaks or daily flows, WATSTORE cards, PeakFQ .psf or "
+            ".PRT files, or tables."
+        ),
+    ],
+    regional_skew: Annotated[float | None, _option("Weight the skew with this one.")] = None,
+    regional_skew_mse: Annotated[float | None, _option("Its mean square error.")] = None,
+    weighting: Annotated[
+        str | None, _option("inv (PeakFQ up to 7.4) or hwn (later versions, and the default).")
+    ] = None,
+    keep_missing_years: Annotated[
+        bool, _option("Count years with no information, as PeakFQ 7.1 did.", "--keep-missing-years")
+    ] = False,
+    method: Annotated[
+        str | None, _option("bulletin-17c (the default), moments or histogram.")
+    ] = None,
+    distribution: Annotated[str | None, _option("The density of the histogram method.")] = None,
+    skew: Annotated[str | None, _option("Use the station, weighted or regional skew.")] = None,
+    low_outliers: Annotated[str | None, _option("mgbt, none, or a threshold flow.")] = None,
+    excluded_codes: Annotated[
+        str | None, _option("Peak codes to leave out, or none. The default is 3,6,C,O.")
+    ] = None,
+    aep: Annotated[
+        list[float] | None, _option("An exceedance probability. May be repeated.")
+    ] = None,
+    statistic: Annotated[
+        list[str] | None, _option("Such as PK1AEP, or for daily flows M7D10Y. May be repeated.")
+    ] = None,
+    level: sections.LevelOption = 0.9,
+    water_year_start: Annotated[int, typer.Option(min=1, max=12, help="Its first month.")] = 10,
+    site: Annotated[list[str] | None, _option("Analyse this gage only. May be repeated.")] = None,
+    plot: sections.PlotOption = None,
+    table: Annotated[str | None, _option("Print quantiles (the default), gages or peaks.")] = None,
+    id_column: Annotated[str | None, _option("A table's column of site ids.", "--id")] = None,
+    year: Annotated[str | None, _option("Its column of water years.")] = None,
+    date: Annotated[str | None, _option("Its column of dates.")] = None,
+    flow: Annotated[str | None, _option("Its column of flows.")] = None,
+    codes: Annotated[str | None, _option("Its column of USGS peak codes.")] = None,
+    date_format: Annotated[str | None, _option("Such as %d/%m/%Y, where it is in doubt.")] = None,
+    sheet: sections.SheetOption = None,
+    decimal: sections.DecimalOption = None,
+    missing: sections.MissingOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Flood frequency at gages by Bulletin 17C, or statistics of their daily flows."""
+    from regionalize.io.daily import is_daily_file
+    from regionalize.io.peak_files import read_peaks
+    from regionalize.io.peak_formats import files_of_runs
+    from regionalize.io.peak_table import PeakColumns
+    from regionalize.records.frequency_settings import FrequencySettings
+    from regionalize.records.frequency_tables import analyse
+    from regionalize.records.names import peak_aep
+
+    names = sections.split_list(statistic)
+    daily_names = [name for name in names if peak_aep(name) is None]
+    options: dict[str, Any] = {
+        "regional_skew": regional_skew,
+        "regional_skew_mse": regional_skew_mse,
+        "weighting": weighting and weighting.lower(),
+        "keep_missing_years": keep_missing_years or None,
+        "method": method,
+        "distribution": distribution,
+        "skew": skew,
+        "low_outliers": _flow_or_word(low_outliers),
+        "excluded_codes": _code_list(excluded_codes),
+        "aep": [*(aep or ()), *filter(None, map(peak_aep, names))] or None,
+    }
+    options = {name: value for name, value in options.items() if value is not None}
+    reading: dict[str, Any] = {"date_format": date_format, "missing": _missing_codes(missing)}
+    columns = {"id": id_column, "date": date, "flow": flow}
+
+    if daily_names or all(is_daily_file(path) for path in files_of_runs(files)):
+        for_peaks = {"plot": plot, "table": table, "year": year, "codes": codes}
+        _refuse_for_daily([*options, *(name for name, value in for_peaks.items() if value)])
+        source = _daily_source(files, sheet, decimal)
+        _print_daily(source, columns | reading, daily_names, site, water_year_start, level, form)
+        return
+
+    settings = FrequencySettings(level=level, **options)
+    if table not in (None, *_TABLES):
+        raise InputError(f"There is no table {table}. {suggestion(table or '', _TABLES)}")
+    found = read_peaks(
+        files,
+        columns=PeakColumns(year=year, codes=codes, **columns),
+        first_month=water_year_start,
+        sheet=sheet,
+        decimal=decimal,
+        **reading,
+    )
+    wanted = _chosen_sites(site, [record.site_id for record in found.records])
+    analyses = analyse([record for record in found.records if record.site_id in wanted], settings)
+    _warn_of(found.notes, analyses, files)
+    if plot:
+        _write_plots(analyses, plot)
+    _print_peaks(analyses, table, form)
+
+
+def _flow_or_word(text: str | None) -> float | str | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return text and text.lower()
+
+
+def _missing_codes(texts: list[str] | None) -> list[float | str | None]:
+    return [_flow_or_word(text) for text in texts or () if text]
+
+
+def _code_list(text: str | None) -> list[str] | None:
+    return None if text is None else [] if text.lower() == "none" else sections.split_list([text])
+
+
+def _chosen_sites(asked: list[str] | None, known: Collection[str]) -> set[str]:
+    for site in asked or ():
+        if site not in known:
+            raise InputError(f"There is no gage {site}. {suggestion(site, known)}")
+    return set(asked or known)
+
+
+def _warn_of(notes: Sequence[str], analyses: Analyses, files: list[Path]) -> None:
+    for note in notes:
+        warn(note)
+    if len(analyses.reasons) == 1 and not analyses.fits:
+        ((site, reason),) = analyses.reasons.items()
+        raise FitError(f"Gage {site} of {listing(files)} has no result. {reason}")
+    for site, fit in analyses.fits.items():
+        for note in fit.notes:
+            warn(f"{site}: {note}")
+    for site, reason in analyses.reasons.items():
+        warn(f"{site} has no result. {reason}")
+    if not analyses.fits:
+        raise FitError(f"No gage of {listing(files)} has a result, for the reasons above.")
+
+
+def _print_peaks(analyses: Analyses, table: str | None, form: Format) -> None:
+    if table in ("gages", "peaks"):
+        sections.print_section(getattr(analyses, table)(), form)
+    elif form is not Format.TABLE:
+        print_table(analyses.quantiles(), form)
+    else:
+        quantiles = analyses.quantiles()
+        print_table(quantiles[_SHOWN + ["flags"] * bool(quantiles["flags"].any())], form)
+        if table is None and analyses.settings.method != "histogram":
+            gages = analyses.gages().query("status == 'used'")
+            moments = ["site_id", "mean", "standard_deviation", "skew", "station_skew", "weighting"]
+            print()
+            sections.print_section(gages[[*moments, "name"]], form)
+
+
+def _write_plots(analyses: Analyses, path: Path) -> None:
+    """One file for one gage. For several, each one's id joins the file's name."""
+    from regionalize.io.figure_writer import write_figure
+    from regionalize.records.frequency import fit_frequency
+    from regionalize.report.frequency_plot import PLOT_AEP, frequency_figure
+    from regionalize.report.style import PRINT_DPI
+
+    fitted = [record for record in analyses.records if record.site_id in analyses.fits]
+    if len(fitted) > _MOST_PLOTS:
+        raise InputError(f"There are {len(fitted):,} gages to plot. Choose some with --site.")
+    asked = analyses.settings.aep
+    rarer = [aep for aep in asked if not min(PLOT_AEP) <= aep <= max(PLOT_AEP)]
+    settings = replace(analyses.settings, aep=(*PLOT_AEP, *rarer))
+    for record in fitted:
+        label = re.sub(r"[^\w.-]", "_", record.site_id)
+        target = path if len(fitted) == 1 else path.parent / f"{path.stem}_{label}{path.suffix}"
+        write_figure(frequency_figure(fit_frequency(record, settings)), target, dpi=PRINT_DPI)
+    if len(fitted) > 1:
+        warn(f"Wrote {counted(len(fitted), 'plot')}, named like {target}.")
+
+
+def _refuse_for_daily(options: Sequence[str]) -> None:
+    if options:
+        flags = listing(f"--{name.replace('_', '-')}" for name in options)
+        raise InputError(
+            f"Daily flows give no instantaneous peaks, so PK statistics and these options do not "
+            f"apply: {flags}. For the 100-year high of daily means, use --statistic V1D100Y."
+        )
+
+
+def _daily_source(files: list[Path], sheet: str | None, decimal: str | None) -> Any:
+    if sheet is None and decimal is None:
+        return files
+    if len(files) > 1:
+        raise InputError("With --sheet or --decimal, give one file of daily flows at a time.")
+    return sections.TableSource(files[0], sheet, decimal, None).read(["date"])
+
+
+def _print_daily(
+    source: Any,
+    reading: Mapping[str, Any],
+    names: Sequence[str],
+    sites: list[str] | None,
+    water_year_start: int,
+    level: float,
+    form: Format,
+) -> None:
+    from regionalize.io.daily import read_daily
+    from regionalize.records.daily_names import parse_statistic
+    from regionalize.records.daily_statistics import daily_statistics, statistics_table
+
+    described = [parse_statistic(name) for name in names or _DAILY_STATISTICS]
+    flows = read_daily(source, **reading)
+    wanted = _chosen_sites(sites, [*flows.records, *flows.excluded])
+    for site in sorted(wanted & flows.excluded.keys()):
+        warn(f"{site} has no result: {flows.excluded[site]}")
+    if any(name.kind == "high" for name in described):
+        warn("These are daily mean flows: their highs are lower than instantaneous peaks.")
+    results = statistics_table(
+        result
+        for site in sorted(wanted & flows.records.keys())
+        for result in daily_statistics(
+            flows.records[site],
+            [name.name for name in described],
+            water_year_start=water_year_start,
+            level=level,
+        )
+    )
+    if results["value"].isna().all():
+        reasons = " ".join(f"{reason.rstrip('.')}." for reason in results["reason"].unique()[:3])
+        raise FitError(f"The daily flows give no statistic. {reasons}".strip())
+    if form is Format.TABLE:
+        for site, remark in dict.fromkeys(zip(results["site_id"], results["notes"], strict=True)):
+            if remark:
+                warn(f"{site}: {remark}")
+        results = results[_SHOWN + ["reason"] * bool(results["reason"].any())]
+    print_table(results, form)

@@ -1,0 +1,274 @@
+"""From a gage's rows to what is known about each water year."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import BoolArray, FloatArray, IntArray
+from regionalize.errors import FitError, listing
+from regionalize.formatting import counted, significant
+from regionalize.records.frequency_settings import (
+    CODES,
+    EXCLUDED_CODES,
+    REGULATED_CODES,
+    FrequencySettings,
+)
+from regionalize.records.historic import infer_thresholds
+from regionalize.records.peaks import LONGEST_PERIOD, Peak, PeakRecord, Threshold
+
+_NO_FLOW = "no discharge"
+_UNPLACED = "historic peak (code 7) with no perception threshold, and too small to imply one"
+# Bulletin 17C keeps these peaks, but a reviewer would want to know of them.
+_NOTEWORTHY_CODES = ("1", "5", *EXCLUDED_CODES)
+
+
+@dataclass(frozen=True)
+class AnnualRows:
+    """One row for each water year of which something is known, in order.
+
+    The peak lay between `lower` and `upper`, and would have been recorded between
+    `threshold_lower` and `threshold_upper`. `flow` is the stated value, or NaN in a year known
+    only to have stayed below its threshold. `missing_years` counts the period's other years.
+    """
+
+    year: IntArray
+    flow: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    threshold_lower: FloatArray
+    threshold_upper: FloatArray
+    historic: BoolArray
+    missing_years: int
+    notes: tuple[str, ...]
+
+    @property
+    def gaged(self) -> BoolArray:
+        return ~self.historic & ~np.isnan(self.flow)
+
+    @property
+    def exact(self) -> BoolArray:
+        return self.lower == self.upper
+
+
+def exclusions(record: PeakRecord, settings: FrequencySettings) -> tuple[str, ...]:
+    """For each of the record's rows, why it is left out, or an empty text if it is used."""
+    reasons, _ = _judge(record, settings)
+    if _fault(record, reasons):
+        return tuple(reason or "the record cannot be analysed" for reason in reasons)
+    return tuple(reasons)
+
+
+def systematic_series(record: PeakRecord, settings: FrequencySettings) -> pd.Series:
+    """The usable gaged peaks by water year. One known only by a bound has its stated value."""
+    reasons, _ = _judge(record, settings)
+    flows = {
+        year: _stated(peak)
+        for year, peak in _used(record, reasons).items()
+        if "7" not in peak.codes
+    }
+    index = pd.Index(np.fromiter(flows, int), name="year")
+    return pd.Series(np.fromiter(flows.values(), float), index, name=record.site_id)
+
+
+def annual_rows(record: PeakRecord, settings: FrequencySettings) -> AnnualRows:
+    """The record as Bulletin 17C sees it. FitError if it is broken or nothing is usable."""
+    reasons, inferred = _judge(record, settings)
+    used = _used(record, reasons)
+    if not used:
+        raise FitError(f"No peak is usable: {_tally(reasons) or 'the record has no rows'}.")
+    thresholds = [*inferred, *record.thresholds] if settings.method == "bulletin-17c" else []
+    year = _period(record, [*used, *(year for span in thresholds for year in span[:2])])
+    perceived = np.tile([0.0, math.inf], (len(year), 1))
+    unstated = np.ones(len(year), bool)
+    for span in thresholds:
+        within = (year >= span.first_year) & (year <= span.last_year)
+        perceived[within], unstated[within] = (span.lower, span.upper), False
+
+    flow, historic = np.full(len(year), np.nan), np.zeros(len(year), bool)
+    bounds = np.column_stack([np.zeros(len(year)), perceived[:, 0]])
+    at = np.fromiter(used, int) - year[0]
+    flow[at] = [_stated(peak) for peak in used.values()]
+    bounds[at] = [_bounds(peak) for peak in used.values()]
+    historic[at] = ["7" in peak.codes for peak in used.values()]
+    gaged = ~np.isnan(flow) & ~historic
+    # USGS analysts give a less-than or greater-than peak the matching one-year threshold.
+    below = gaged & unstated & (bounds[:, 0] == 0)
+    above = gaged & unstated & np.isinf(bounds[:, 1])
+    perceived[below, 0], perceived[above, 1] = bounds[below, 1], bounds[above, 0]
+    if base := record.options.gage_base:
+        bounds[gaged & (bounds[:, 1] < base)] = 0, base
+        perceived[gaged, 0] = np.maximum(perceived[gaged, 0], base)
+
+    known = ~np.isnan(flow) | ((bounds[:, 1] > 0) & np.isfinite(bounds[:, 1]))
+    return AnnualRows(
+        year=year[known],
+        flow=flow[known],
+        lower=bounds[known, 0],
+        upper=bounds[known, 1],
+        threshold_lower=perceived[known, 0],
+        threshold_upper=perceived[known, 1],
+        historic=historic[known],
+        missing_years=int((~known).sum()),
+        notes=(*record.notes, *_notes(list(used.values()), reasons, inferred)),
+    )
+
+
+def _judge(record: PeakRecord, settings: FrequencySettings) -> tuple[list[str], list[Threshold]]:
+    """Each row's reason for exclusion, and the thresholds inferred for historic peaks."""
+    codes = settings.excluded_codes
+    if codes is None:
+        kept = REGULATED_CODES if record.options.keep_regulated else ()
+        codes = tuple(code for code in EXCLUDED_CODES if code not in kept)
+    reasons = [_reason(peak, record, codes, settings) for peak in record.peaks]
+    first_rows: dict[Peak, int] = {}
+    for row, peak in enumerate(record.peaks):
+        if not reasons[row] and first_rows.setdefault(peak, row) != row:
+            reasons[row] = "repeats another row"
+    usable = [
+        (row, peak.year, peak)
+        for row, peak in enumerate(record.peaks)
+        if not reasons[row] and peak.year is not None
+    ]
+    unplaced = {
+        row: (year, _stated(peak))
+        for row, year, peak in usable
+        if "7" in peak.codes and _threshold_of(year, record.thresholds) is None
+    }
+    if not unplaced or _fault(record, reasons):
+        return reasons, []
+    inferred = infer_thresholds(
+        dict(unplaced.values()),
+        {year: _stated(peak) for _, year, peak in usable if "7" not in peak.codes},
+        {peak.year or 0 for peak, why in zip(record.peaks, reasons, strict=True) if why}
+        - {year for _, year, _ in usable},
+    )
+    for row, (year, flow) in unplaced.items():
+        level = _threshold_of(year, inferred)
+        if level is None or flow < level:
+            reasons[row] = _UNPLACED
+    return reasons, inferred
+
+
+def _reason(
+    peak: Peak, record: PeakRecord, codes: tuple[str, ...], settings: FrequencySettings
+) -> str:
+    if peak.excluded:
+        return peak.excluded
+    if peak.year is None:
+        return "no date"
+    if (math.isnan(peak.flow) and not peak.interval) or _bounds(peak) == (0, math.inf):
+        return _NO_FLOW
+    first, last = record.options.first_year, record.options.last_year
+    if (first is not None and peak.year < first) or (last is not None and peak.year > last):
+        return "outside the period of analysis"
+    for code in sorted(peak.codes):
+        if code in codes:
+            return f"code {code} ({CODES[code]})"
+    if "7" in peak.codes and settings.method != "bulletin-17c":
+        return "historic peak (code 7), which only Bulletin 17C can use"
+    if _threshold_of(peak.year, record.thresholds) == math.inf:
+        return "in a year whose perception threshold marks it as missing"
+    return ""
+
+
+def _threshold_of(year: int, thresholds: Sequence[Threshold]) -> float | None:
+    for span in reversed(thresholds):
+        if span.first_year <= year <= span.last_year:
+            return span.lower
+    return None
+
+
+def _fault(record: PeakRecord, reasons: Sequence[str]) -> str:
+    """Why no analysis of the record can be trusted, or an empty text."""
+    if record.problem:
+        return record.problem
+    peaks = [peak for peak, reason in zip(record.peaks, reasons, strict=True) if not reason]
+    years = Counter(peak.year or 0 for peak in peaks)
+    if repeated := sorted(year for year, count in years.items() if count > 1):
+        return (
+            f"There is more than one peak in water year {listing(repeated)}. "
+            "Keep each year's largest, or check the month in which the water year starts."
+        )
+    for peak in sorted(peaks, key=lambda peak: peak.year or 0):
+        lower, upper = _bounds(peak)
+        if min(lower, upper) < 0:
+            return (
+                f"The peak of {peak.year} is negative ({min(lower, upper):g}). "
+                "Correct it, or leave it blank if it is missing."
+            )
+        if not lower <= upper or math.isinf(lower):
+            return f"The peak of {peak.year} runs from {lower:g} to {upper:g}. Correct it."
+    for first, last, lower, upper in record.thresholds:
+        if not (first <= last and 0 <= lower <= upper):
+            return (
+                f"The perception threshold for {first} to {last} runs from {lower:g} to "
+                f"{upper:g}. Give the earlier year and the smaller flow first."
+            )
+    if years and max(years) - min(years) > LONGEST_PERIOD:
+        return f"The years run from {min(years)} to {max(years)}. Correct them."
+    return ""
+
+
+def _used(record: PeakRecord, reasons: Sequence[str]) -> dict[int, Peak]:
+    if fault := _fault(record, reasons):
+        raise FitError(fault)
+    pairs = zip(record.peaks, reasons, strict=True)
+    return dict(sorted((peak.year or 0, peak) for peak, reason in pairs if not reason))
+
+
+def _period(record: PeakRecord, years: list[int]) -> IntArray:
+    first = min(years) if record.options.first_year is None else record.options.first_year
+    last = max(years) if record.options.last_year is None else record.options.last_year
+    if last - first > LONGEST_PERIOD:
+        raise FitError(f"The period from {first} to {last} is over {LONGEST_PERIOD:,} years long.")
+    return np.arange(first, last + 1)
+
+
+def _bounds(peak: Peak) -> tuple[float, float]:
+    if peak.interval:
+        return peak.interval
+    if "4" in peak.codes:
+        return 0.0, peak.flow
+    return peak.flow, math.inf if "8" in peak.codes else peak.flow
+
+
+def _stated(peak: Peak) -> float:
+    """One value for a peak: its only bound, or the geometric mean of two."""
+    if not peak.interval:
+        return peak.flow
+    lower, upper = peak.interval
+    if lower <= 0 or lower == upper:
+        return upper
+    return lower if math.isinf(upper) else math.sqrt(abs(lower * upper))
+
+
+def _tally(reasons: Sequence[str]) -> str:
+    counts = Counter(reason for reason in reasons if reason)
+    return "; ".join(f"{counted(counts[reason], 'row')}, {reason}" for reason in sorted(counts))
+
+
+def _notes(used: list[Peak], reasons: Sequence[str], inferred: list[Threshold]) -> list[str]:
+    notes = [f"Excluded: {_tally(reasons)}."] if any(reasons) else []
+    codes = Counter(code for peak in used for code in peak.codes)
+    notes += [
+        f"Kept {counted(codes[code], 'peak')} with code {code} ({CODES[code]})."
+        for code in _NOTEWORTHY_CODES
+        if code in codes
+    ]
+    if unknown := sorted(codes.keys() - CODES.keys()):
+        notes.append(f"Kept peaks with codes that are not the USGS's: {listing(unknown)}.")
+    for level in sorted({span.lower for span in inferred}):
+        spans = (
+            f"{first}-{last}" if first < last else first
+            for first, last, lower, _ in inferred
+            if lower == level
+        )
+        notes.append(
+            f"No perception threshold was given for a historic peak, so every flood of "
+            f"{significant(level)} or more in {listing(spans)} is assumed to be on record."
+        )
+    return notes

@@ -1,0 +1,152 @@
+"""Bulletin 17C at one gage: low outliers, expected moments, weighted skew and limits."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from regionalize.arrays import FloatArray
+from regionalize.records.annual import AnnualRows
+from regionalize.records.censoring import censoring_threshold, require_enough
+from regionalize.records.ema import LOWEST_SKEW, Moments, expected_moments
+from regionalize.records.ema_covariance import Perception, censoring_determinant_ratio
+from regionalize.records.ema_uncertainty import Sampling, information_ratio, quantile_uncertainty
+from regionalize.records.frequency_fit import FrequencyFit
+from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.pearson3 import frequency_factor
+from regionalize.records.skew import bulletin_17b_skew_mse, skew_weight
+from regionalize.records.station_choices import Choices
+
+# PeakFQ starts a low outlier's interval at a millionth of a unit. That moves the skew of a very
+# variable record in the second decimal, so agreement needs it.
+_LOG_OF_NO_FLOW = -6.0
+_SMALLEST_ADJUSTED_SKEW = 0.04
+
+
+class StationFit(NamedTuple):
+    """The fit without regional information, and the log intervals that it was made from."""
+
+    lower: FloatArray
+    upper: FloatArray
+    sampling: Sampling
+    moments: Moments
+    skew_mse: float
+    pseudo_years: float
+    low_outliers: int
+    threshold: float
+
+
+def fit_station(rows: AnnualRows, choices: Choices, *, keep_missing_years: bool) -> StationFit:
+    """Censor the low outliers, and fit the record alone."""
+    threshold = censoring_threshold(rows, choices.low_outliers)
+    low = rows.upper < threshold
+    require_enough(rows.lower[rows.exact & ~low])
+    with np.errstate(divide="ignore"):
+        log_threshold = np.log10(threshold)
+        lower, upper, seen_from, seen_to = np.log10(
+            [rows.lower, rows.upper, rows.threshold_lower, rows.threshold_upper]
+        )
+    lower[low], upper[low] = min(_LOG_OF_NO_FLOW, log_threshold - 3), log_threshold
+    seen_from = np.maximum(seen_from, log_threshold)
+    seen_to = np.maximum(seen_to, seen_from)
+    if keep_missing_years:
+        unknown = np.full(rows.missing_years, np.inf)
+        lower, upper = np.append(lower, -unknown), np.append(upper, unknown)
+        seen_from, seen_to = np.append(seen_from, unknown), np.append(seen_to, unknown)
+
+    tested = choices.low_outliers == "mgbt" and bool(low.any())
+    sampling = Sampling(Perception.of(seen_from, seen_to), tested_outliers=tested)
+    moments = expected_moments(lower, upper)
+    mse = float(sampling.skew_mse(np.array([moments]))[0])
+    gaged = int(rows.gaged.sum())
+    basis = max(gaged, 10)
+    pseudo_years = basis * bulletin_17b_skew_mse(basis, moments.skew) / mse
+    pseudo_years = float(np.clip(pseudo_years, gaged, len(rows.year)))
+    return StationFit(lower, upper, sampling, moments, mse, pseudo_years, int(low.sum()), threshold)
+
+
+def fit_bulletin_17c(
+    site_id: str, rows: AnnualRows, choices: Choices, settings: FrequencySettings
+) -> FrequencyFit:
+    """The frequency curve by the expected moments algorithm."""
+    station = fit_station(rows, choices, keep_missing_years=settings.keep_missing_years)
+    moments, sampling, weight = station.moments, station.sampling, 1.0
+    if choices.skew != "station":
+        weighted = choices.skew == "weighted"
+        weight = float(skew_weight(station.skew_mse, choices.regional_skew_mse)) * weighted
+        sampling = replace(
+            sampling, regional_mse=choices.regional_skew_mse, regional_only=not weighted
+        )
+        moments = expected_moments(
+            station.lower,
+            station.upper,
+            regional_skew=choices.regional_skew,
+            regional_share=_regional_share(station, choices) if weighted else 1.0,
+        )
+
+    aep, fitted = np.array(settings.aep), np.array(moments)
+    k = frequency_factor(moments.skew, aep)
+    spread = quantile_uncertainty(fitted, sampling, aep, level=settings.level)
+    notes = []
+    if station.moments.skew == LOWEST_SKEW:
+        notes.append(f"The station skew is held at PeakFQ's floor of {LOWEST_SKEW}.")
+    if spread.rough:
+        notes.append("So few peaks are exact that the confidence limits are rough.")
+    with np.errstate(over="ignore"):
+        return FrequencyFit(
+            site_id=site_id,
+            method=settings.method,
+            aep=aep,
+            value=10 ** (moments.mean + math.sqrt(moments.variance) * k),
+            variance=spread.variance,
+            lower=10**spread.lower,
+            upper=10**spread.upper,
+            k=k,
+            effective_years=_effective_years(rows, station, fitted, aep, weight),
+            flags=("",) * len(aep),
+            level=settings.level,
+            years=int(rows.gaged.sum()),
+            historical_period=len(rows.year),
+            pseudo_years=station.pseudo_years,
+            mean=moments.mean,
+            standard_deviation=math.sqrt(moments.variance),
+            skew=moments.skew,
+            station_skew=station.moments.skew,
+            station_skew_mse=station.skew_mse,
+            regional_skew=choices.regional_skew,
+            regional_skew_mse=choices.regional_skew_mse,
+            skew_weight=weight,
+            weighting=choices.weighting if choices.skew == "weighted" else "",
+            low_outliers=station.low_outliers,
+            low_outlier_threshold=station.threshold,
+            notes=tuple(notes),
+        )
+
+
+def _regional_share(station: StationFit, choices: Choices) -> float:
+    """The regional skew's share of the skew on each pass.
+
+    Censored years hand back the skew that they were given, so the plain inverse-variance share
+    counts the regional skew many times over. The "hwn" weighting shrinks it to make up for that.
+    """
+    odds = station.skew_mse / choices.regional_skew_mse
+    perception = station.sampling.perception
+    adjustable = abs(station.moments.skew) >= _SMALLEST_ADJUSTED_SKEW and not perception.is_complete
+    if choices.weighting == "hwn" and adjustable:
+        odds *= censoring_determinant_ratio(np.array(station.moments), perception)
+    return odds / (1 + odds)
+
+
+def _effective_years(
+    rows: AnnualRows, station: StationFit, moments: FloatArray, aep: FloatArray, weight: float
+) -> FloatArray:
+    """Kept between the gaged peaks that are exact and the years of which anything is known.
+
+    Censoring can lower a moment estimator's variance, but it cannot add years to a record.
+    """
+    exact = int((rows.gaged & rows.exact & (rows.upper >= station.threshold)).sum())
+    if exact == len(rows.year):
+        return np.full(len(aep), float(exact))
+    years = information_ratio(moments, station.sampling, aep, station_share=weight)
+    return np.clip(years, exact, len(rows.year))

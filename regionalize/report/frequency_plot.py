@@ -1,0 +1,100 @@
+"""A gage's peaks and fitted curve on normal probability paper."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.special import ndtri
+
+from regionalize.formatting import counted, significant
+from regionalize.records.frequency_fit import FrequencyFit
+from regionalize.records.plotting_positions import PlottingPositions
+from regionalize.report.style import BLUE, GREY, INK, VERMILION, new_figure
+
+PLOT_AEP = (
+    *(0.995, 0.99, 0.975, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2),
+    *(0.15, 0.1, 0.07, 0.04, 0.02, 0.01, 0.005, 0.002),
+)
+_TICKS = np.array([0.999, 0.99, 0.95, 0.8, 0.5, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002, 0.00001])
+_METHODS = {
+    "bulletin-17c": "Bulletin 17C",
+    "bulletin-17b": "Bulletin 17B",
+    "moments": "Log-Pearson III by moments",
+    "histogram": "Histogram fit",
+}
+
+
+def frequency_figure(fit: FrequencyFit, *, units: str = "") -> Figure:
+    """The probability plot. The curve joins the fit's own AEPs: `PLOT_AEP` gives a whole one."""
+    figure, (axes,) = new_figure(size=(6.5, 4.8))
+    order = np.argsort(-fit.aep)
+    # Below the threshold the curve describes peaks that the fit was told to disregard.
+    order = order[(fit.value[order] > 0) & (fit.value[order] >= fit.low_outlier_threshold / 2)]
+    z, flow = -ndtri(fit.aep[order]), fit.value[order]
+    label = _METHODS[fit.method] + (f", skew {fit.skew:.2f}" if np.isfinite(fit.skew) else "")
+    axes.plot(z, flow, color=BLUE, linewidth=1.6, label=label)
+    limits = f"{100 * fit.level:g}% limits" if np.isfinite(fit.level) else "Limits"
+    lower, upper = fit.lower[order], fit.upper[order]
+    axes.fill_between(z, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=limits)
+    shown_z, shown_flow = [-ndtri(fit.aep)], [flow]
+    if fit.positions is not None:
+        _draw_peaks(axes, fit.positions, fit.low_outlier_threshold)
+        shown_z.append(-ndtri(fit.positions.aep))
+        shown_flow.append(fit.positions.flow[fit.positions.flow > 0])
+    if fit.low_outlier_threshold > 0:
+        label = f"Low-outlier threshold, {significant(fit.low_outlier_threshold)}"
+        axes.axhline(fit.low_outlier_threshold, color=GREY, linestyle=":", linewidth=1, label=label)
+
+    flows = np.concatenate(shown_flow)
+    if len(flows):
+        # Very wide limits would squash the peaks into a line, so they may run off the plot.
+        top = min(np.nanmax(upper, initial=flows.max()), 5 * flows.max())
+        _flow_axis(axes, flows.min() / 1.5, top * 1.25)
+    axes.set_ylabel(f"Annual peak flow ({units})" if units else "Annual peak flow")
+    _probability_axis(axes, np.concatenate(shown_z))
+    title = f"{fit.site_id}  {fit.name}".strip()
+    axes.set_title(title[:70], loc="left", fontsize=10, pad=8, parse_math=False)
+    axes.legend(loc="lower right", fontsize=8, framealpha=0.9, edgecolor="none")
+    return figure
+
+
+def _draw_peaks(axes: Axes, peaks: PlottingPositions, threshold: float) -> None:
+    z, positive = -ndtri(peaks.aep), peaks.flow > 0
+    low = positive & (peaks.upper < threshold)
+    open_ended = np.isinf(peaks.upper)
+    plain = positive & ~low & ~open_ended
+    for chosen, label, marker, edge, face in (
+        (plain & ~peaks.historic, "Gaged peak", "o", INK, INK),
+        (plain & peaks.historic, "Historic peak", "D", VERMILION, VERMILION),
+        (open_ended, "Peak greater than shown", "^", VERMILION, "none"),
+        (low, "Low outlier", "o", GREY, "none"),
+    ):
+        if chosen.any():
+            style = {"markeredgecolor": edge, "markerfacecolor": face, "markersize": 3.6}
+            axes.plot(z[chosen], peaks.flow[chosen], marker, label=label, **style)
+    ranged = plain & (peaks.lower < peaks.upper)
+    axes.vlines(z[ranged], peaks.lower[ranged], peaks.upper[ranged], color=GREY, linewidth=0.8)
+    if zeros := int((~positive).sum()):
+        axes.plot([], [], " ", label=f"{counted(zeros, 'year')} of zero flow, not shown")
+
+
+def _flow_axis(axes: Axes, bottom: float, top: float) -> None:
+    axes.set_yscale("log")
+    axes.set_ylim(bottom, top)
+    decades = np.log10(top / bottom)
+    multiples = (1.0,) if decades > 3.5 else (1.0, 2.0, 5.0) if decades > 0.8 else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=tuple(multiples), numticks=15))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda flow, _: significant(flow, 1)))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _probability_axis(axes: Axes, z: np.ndarray) -> None:
+    left, right = z.min() - 0.15, z.max() + 0.15
+    ticks = _TICKS[(-ndtri(_TICKS) >= left) & (-ndtri(_TICKS) <= right)]
+    axes.set_xticks(-ndtri(ticks), [f"{100 * aep:g}" for aep in ticks])
+    axes.set_xlim(left, right)
+    axes.set_xlabel("Annual exceedance probability (percent)")
+    floods = ticks[ticks <= 0.5]
+    top = axes.secondary_xaxis("top")
+    top.set_xticks(-ndtri(floods), [f"{1 / aep:,.0f}" for aep in floods], fontsize=8)
+    top.set_xlabel("Recurrence interval (years)", fontsize=8, loc="right")
