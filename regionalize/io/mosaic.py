@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from regionalize.arrays import FloatArray
 from regionalize.basins.raster import Raster
-from regionalize.basins.terrain.grid import Block
+from regionalize.basins.terrain.grid import Block, corner_shifts, to_map
 from regionalize.errors import InputError
 from regionalize.io.file_lists import Paths, data_files
 from regionalize.io.raster import RasterFile, open_raster
@@ -68,10 +68,11 @@ def open_mosaic(paths: Paths, *, crs: object = None, nodata: float | None = None
     blocks = [_place(part, first) for part in parts]
     top, left = min(b.row for b in blocks), min(b.column for b in blocks)
     blocks = [b._replace(row=b.row - top, column=b.column - left) for b in blocks]
+    west, north = to_map(first.transform, left, top).tolist()
     return Mosaic(
         name=f"the mosaic of {first.name} and {len(others):,} more",
         crs=first.crs,
-        transform=first.transform * Affine.translation(left, top),
+        transform=Affine(first.transform.a, 0, west, 0, first.transform.e, north),
         shape=(max(b.row + b.height for b in blocks), max(b.column + b.width for b in blocks)),
         units=_shared_units(parts),
         parts=tuple(zip(parts, blocks, strict=True)),
@@ -85,8 +86,7 @@ def _place(part: RasterFile, first: RasterFile) -> Block:
         raise InputError(
             f"{part.name} is in {part.crs.name} and {first.name} in {first.crs.name}. {remedy}"
         )
-    corners = np.array([[0, part.shape[1]], [0, part.shape[0]]])
-    shifts = np.array(~first.transform * (part.transform * corners)) - corners
+    shifts = corner_shifts(part, first)
     column, row = np.rint(shifts[:, 0]).astype(int).tolist()
     if np.abs(shifts - [[column], [row]]).max() > _MISFIT_CELLS:
         raise InputError(f"The cells of {part.name} do not line up with {first.name}'s. {remedy}")

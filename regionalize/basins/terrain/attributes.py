@@ -19,7 +19,6 @@ from regionalize.basins.terrain.layers import (
     DIRECTION,
     DRAINAGE_AREA,
     ELEVATION,
-    TRUNCATED,
     Terrain,
 )
 from regionalize.basins.terrain.network import NONE
@@ -117,7 +116,7 @@ def _judged(value: float, coverage: float) -> Measured:
     if np.isnan(coverage):
         return np.nan, np.nan, NO_POLYGON
     if np.isnan(value) and coverage >= MIN_COVERAGE:
-        return value, min(coverage, 1.0), "no whole stream of the terrain drains this basin"
+        return value, min(coverage, 1.0), "no stream of the terrain has this basin's area"
     return judged(value, coverage, MIN_COVERAGE, "the terrain")
 
 
@@ -197,7 +196,6 @@ def _sum_tile(
         return []
     measures = list(quantity.measure(terrain, frame, grid.cell_areas(frame)))
     drained = read_block(store, grid, DRAINAGE_AREA, frame, np.float32(0))
-    drained[read_block(store, grid, TRUNCATED, frame, np.False_)] = 0
     found = []
     for basin in np.unique(shapes.features).tolist():
         own = shapes.take(shapes.features == basin)

@@ -13,7 +13,7 @@ from regionalize.basins.terrain.conditioning import derive_directions
 from regionalize.basins.terrain.d8 import VOID, Encoding, decode
 from regionalize.basins.terrain.drainage import join_tiles, store_drainage_areas, store_truncation
 from regionalize.basins.terrain.flats import MOST_TILE_SIZE
-from regionalize.basins.terrain.grid import Block, Grid
+from regionalize.basins.terrain.grid import Block, Grid, corner_shifts
 from regionalize.basins.terrain.layers import DIRECTION, ELEVATION, Terrain
 from regionalize.basins.terrain.rasterizing import Shapes
 from regionalize.basins.terrain.store import MemoryStore, Store
@@ -79,9 +79,12 @@ def terrain_grid(dem: Raster | None, flow_direction: Raster | None, tile_size: i
     if not 2 <= tile_size <= MOST_TILE_SIZE:
         raise InputError(f"tile_size is {tile_size}. Give 2 to {MOST_TILE_SIZE} cells.")
     if dem is not None and flow_direction is not None:
-        corners = np.array([[0, dem.shape[1]], [0, dem.shape[0]]])
-        moved = np.array(~source.transform * (dem.transform * corners)) - corners
-        if dem.crs != source.crs or dem.shape != source.shape or np.abs(moved).max() > 0.01:
+        moved = corner_shifts(dem, source)
+        if (
+            not dem.crs.equals(source.crs, ignore_axis_order=True)
+            or dem.shape != source.shape
+            or np.abs(moved).max() > 0.01
+        ):
             raise InputError(
                 f"{dem.name} and {source.name} are not on the same grid. Resample the DEM to the "
                 "cells and extent of the flow directions, or give only one of the two."

@@ -12,6 +12,7 @@ from affine import Affine
 from rasterio.features import shapes
 
 from regionalize.arrays import IntArray
+from regionalize.basins.terrain.grid import to_map
 from regionalize.basins.terrain.layers import Terrain
 from regionalize.basins.terrain.network import NONE, Network
 from regionalize.basins.terrain.snapping import DEFAULT_AREA_TOLERANCE, snap_outlets
@@ -77,7 +78,7 @@ def _outline(terrain: Terrain, cells: IntArray, mapper: Mapper) -> tuple[np.ndar
         # Corners are whole numbers of cells here, so the union leaves no slivers at seams.
         outlines[outlet] = shapely.simplify(shapely.union_all(pieces.pop(outlet)), 0)
         pieces[down[outlet]].append(outlines[outlet])
-    placed = shapely.transform(outlines, lambda xy: np.column_stack(grid.transform * xy.T))
+    placed = shapely.transform(outlines, lambda xy: to_map(grid.transform, *xy.T).T)
     return shapely.normalize(placed), network
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS, Transformer
 
 from regionalize.arrays import FloatArray, IntArray
+from regionalize.basins.raster import Raster
 from regionalize.geodesy import earth_centred
 
 Index = TypeVar("Index", int, IntArray)
@@ -52,8 +53,26 @@ class Block(NamedTuple):
         return slice(row, row + self.height), slice(column, column + self.width)
 
 
+def to_map(transform: Affine, columns: ArrayLike, rows: ArrayLike) -> FloatArray:
+    """x and y of positions on a north-up grid."""
+    across, down = np.asarray(columns, float), np.asarray(rows, float)
+    return np.array([transform.c + transform.a * across, transform.f + transform.e * down])
+
+
+def to_cells(transform: Affine, x: ArrayLike, y: ArrayLike) -> FloatArray:
+    """The inverse of `to_map`: columns and rows."""
+    east, north = np.asarray(x, float), np.asarray(y, float)
+    return np.array([(east - transform.c) / transform.a, (north - transform.f) / transform.e])
+
+
+def corner_shifts(raster: Raster, other: Raster) -> FloatArray:
+    """By how many of the other's columns and rows a raster's first and last corners are offset."""
+    corners = np.array([[0, raster.shape[1]], [0, raster.shape[0]]])
+    return to_cells(other.transform, *to_map(raster.transform, *corners)) - corners
+
+
 @lru_cache(maxsize=32)
-def transformer(source: str, target: str) -> Transformer:
+def _transformer(source: str, target: str) -> Transformer:
     return Transformer.from_crs(source, target, always_xy=True)
 
 
@@ -149,8 +168,8 @@ class Grid:
 
     def coordinates(self, columns: ArrayLike, rows: ArrayLike, crs: str) -> FloatArray:
         """x and y, in any system, of positions counted in cells from the north-west corner."""
-        x, y = self.transform * (np.asarray(columns, float), np.asarray(rows, float))
-        return np.array(transformer(self.crs, crs).transform(x, y))
+        x, y = to_map(self.transform, columns, rows)
+        return np.array(_transformer(self.crs, crs).transform(x, y))
 
     def degrees(self, cells: IntArray) -> FloatArray:
         """Longitudes and latitudes of the centres of cells."""
@@ -159,19 +178,18 @@ class Grid:
 
     def positions(self, x: ArrayLike, y: ArrayLike, crs: str) -> FloatArray:
         """The inverse of `coordinates`: columns and rows."""
-        x, y = transformer(crs, self.crs).transform(np.asarray(x, float), np.asarray(y, float))
+        x, y = _transformer(crs, self.crs).transform(np.asarray(x, float), np.asarray(y, float))
         to_degrees, unit = _own_degrees(self.crs)
         if to_degrees.source_crs.is_geographic:
             # A grid may count longitude from 0 to 360, or cross the antimeridian.
             middle = self.transform.c + self.transform.a * self.width / 2
             with np.errstate(invalid="ignore"):
                 x = x - np.round((x - middle) * unit / 360) * 360 / unit
-        with np.errstate(invalid="ignore"):
-            return np.array(~self.transform * (x, y))
+        return to_cells(self.transform, x, y)
 
     def describe(self, cell: int) -> str:
         row, column = divmod(int(cell), self.width)
-        x, y = self.transform * (column + 0.5, row + 0.5)
+        x, y = to_map(self.transform, column + 0.5, row + 0.5)
         return f"x {x:.9g}, y {y:.9g} (row {row}, column {column})"
 
     def _steps(self, columns: FloatArray, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -179,7 +197,7 @@ class Grid:
         to_degrees, unit = _own_degrees(self.crs)
 
         def point(across: float, down: float) -> FloatArray:
-            x, y = to_degrees.transform(*(self.transform * (columns + across, rows + down)))
+            x, y = to_degrees.transform(*to_map(self.transform, columns + across, rows + down))
             return 1000 * earth_centred(x * unit, y * unit)
 
         return point(0.5, 0) - point(-0.5, 0), point(0, 0.5) - point(0, -0.5)

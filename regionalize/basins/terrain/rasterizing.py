@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from regionalize.arrays import FloatArray, IntArray
+from regionalize.basins.cell_cover import cut_edges
 from regionalize.basins.geometry import repaired, reprojected
 from regionalize.basins.terrain.grid import Block, Grid
 
@@ -132,21 +133,10 @@ def _pieces(
     beyond = np.array([block.column + block.width, block.row + block.height])
     lows, highs = np.minimum(points[:-1], points[1:]), np.maximum(points[:-1], points[1:])
     kept = np.flatnonzero((owners[:-1] == owners[1:]) & ((highs >= least) & (lows < beyond)).all(1))
-    starts, steps = points[kept], points[kept + 1] - points[kept]
-    every = np.arange(len(kept))
-    segments, shares = [every, every], [np.zeros(len(kept)), np.ones(len(kept))]
+    # The line's number rides along as a third coordinate.
+    start, end = (np.column_stack([points[ends], owners[kept]]) for ends in (kept, kept + 1))
     for axis in (0, 1):
-        first = np.floor(lows[kept, axis]) + 1
-        crossed = np.maximum(np.ceil(highs[kept, axis]) - first, 0).astype(int)
-        segment = np.repeat(every, crossed)
-        sides = first[segment] + np.arange(len(segment)) - (crossed.cumsum() - crossed)[segment]
-        segments.append(segment)
-        shares.append((sides - starts[segment, axis]) / steps[segment, axis])
-    segment, share = np.concatenate(segments), np.concatenate(shares)
-    along = np.lexsort((share, segment))
-    segment, share = segment[along], share[along]
-    piece = np.flatnonzero(np.diff(share) > 0)
-    segment, begin, end = segment[piece], share[piece, None], share[piece + 1, None]
-    middles = starts[segment] + steps[segment] * (begin + end) / 2
+        start, end = cut_edges(start, end, axis)
+    middles = (start + end)[:, :2] / 2
     inside = ((middles >= least) & (middles < beyond)).all(axis=1)
-    return middles[inside], (steps[segment] * (end - begin))[inside], owners[kept][segment][inside]
+    return middles[inside], (end - start)[inside, :2], start[inside, 2].astype(int)

@@ -1,6 +1,6 @@
 """Stream cells joined into lines that run from a source or confluence to the next confluence."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import geopandas as gpd
 import numpy as np
@@ -19,19 +19,23 @@ _ID, _DOWNSTREAM, _CONTINUES, _LEAVES = "reach_id", "downstream_id", "continues"
 
 
 def tile_reaches(
-    terrain: Terrain, tile: int, cells: pd.DataFrame, min_area_km2: float
+    terrain: Terrain,
+    tile: int,
+    cells: IntArray,
+    min_area_km2: float,
+    describe: Callable[[IntArray], pd.DataFrame],
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
     """A tile's whole reaches, and the pieces of reaches that `join_pieces` must put together.
 
-    `cells` has a row for each of the tile's stream cells, in order. A reach takes the row of its
-    last cell, and its id is the number of its first.
+    `cells` are the tile's stream cells, in order, and `describe` gives the table for positions
+    among them. A reach takes the row of its last cell, and its id is the number of its first.
     """
-    grid, numbers = terrain.grid, cells.index.to_numpy()
-    places = grid.places(tile, numbers)
-    following = next_cells(grid, numbers, terrain.store.get(DIRECTION, tile).ravel()[places])
+    grid = terrain.grid
+    places = grid.places(tile, cells)
+    following = next_cells(grid, cells, terrain.store.get(DIRECTION, tile).ravel()[places])
     inside = (following != NONE) & (grid.tile_of(following) == tile)
     single = _stream_inflows(terrain, tile, min_area_km2).ravel()[places] == 1
-    down = np.where(inside, np.searchsorted(numbers, following), NONE)
+    down = np.where(inside, np.searchsorted(cells, following), NONE)
     network = Network.of(np.where(inside & single[down], down, NONE))
     lasts = np.flatnonzero(network.down == NONE)
     piece = network.first_below(lasts)
@@ -39,13 +43,13 @@ def tile_reaches(
     ends = np.cumsum(np.bincount(piece))
     firsts = along[ends - np.bincount(piece)]
     # Each line goes on to the next reach's first cell, so that the lines meet.
-    onward = np.where(following[lasts] == NONE, numbers[lasts], following[lasts])
-    rows, columns = np.divmod(np.insert(numbers[along], ends, onward), grid.width)
+    onward = np.where(following[lasts] == NONE, cells[lasts], following[lasts])
+    rows, columns = np.divmod(np.insert(cells[along], ends, onward), grid.width)
     lines = shapely.linestrings(
         columns, rows, indices=np.insert(piece[along], ends, np.arange(len(lasts)))
     )
-    pieces = cells.iloc[lasts].reset_index(drop=True)
-    pieces.insert(0, _ID, numbers[firsts])
+    pieces = describe(lasts).reset_index(drop=True)
+    pieces.insert(0, _ID, cells[firsts])
     pieces.insert(1, _DOWNSTREAM, following[lasts])
     leaves = (following[lasts] != NONE) & ~inside[lasts]
     pieces = pieces.assign(geometry=lines, **{_CONTINUES: single[firsts], _LEAVES: leaves})
@@ -83,12 +87,11 @@ def _stream_inflows(terrain: Terrain, tile: int, min_area_km2: float) -> IntArra
 
 
 def _placed(pieces: pd.DataFrame, grid: Grid) -> gpd.GeoDataFrame:
-    """Reaches on the map. One of a single cell with nowhere to flow has no length, and no line."""
+    """Reaches in WGS 84. One of a single cell with nowhere to flow has no line."""
     lines = shapely.simplify(np.array(pieces["geometry"].to_numpy(), object), 0)
     table = pieces.drop(columns=["geometry", _CONTINUES, _LEAVES])
     table[_DOWNSTREAM] = table[_DOWNSTREAM].astype("Int64").mask(table[_DOWNSTREAM] == NONE)
     in_degrees = shapely.transform(lines, lambda xy: grid.coordinates(*(xy.T + 0.5), WGS84).T)
     table.insert(2, "length_km", ground_lengths_km(in_degrees))
-    placed = shapely.transform(lines, lambda xy: np.column_stack(grid.transform * (xy.T + 0.5)))
-    placed[shapely.length(lines) == 0] = None
-    return gpd.GeoDataFrame(table, geometry=placed, crs=grid.crs)
+    in_degrees[shapely.length(lines) == 0] = None
+    return gpd.GeoDataFrame(table, geometry=in_degrees, crs=WGS84)

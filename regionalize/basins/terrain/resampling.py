@@ -12,7 +12,7 @@ from numba import njit
 
 from regionalize.arrays import FloatArray
 from regionalize.basins.raster import Raster
-from regionalize.basins.terrain.grid import Block, Grid
+from regionalize.basins.terrain.grid import Block, Grid, to_cells
 
 _MOST_SOURCE_CELLS = 2**22
 _SLIVER = 1e-6
@@ -36,7 +36,7 @@ def resample(raster: Raster, grid: Grid, block: Block, classes: Sequence[float] 
         x, y = grid.coordinates(columns, rows, crs)
         if raster.crs.is_geographic:
             x = x - np.round((x - middle) / 360) * 360
-        return np.array(~raster.transform * (x, y))
+        return to_cells(raster.transform, x, y)
 
     corners = grid.smooth(source_positions, block, corners=True)
     shape = (block.height, block.width)

@@ -64,7 +64,7 @@ def snap_outlets(
     grid = terrain.grid
     reach = snap_distance_m
     if reach is None:
-        reach = max(_LEAST_REACH_M, _LEAST_REACH_CELLS * grid.cell_size_m)
+        reach = max(_LEAST_REACH_M, round(_LEAST_REACH_CELLS * grid.cell_size_m, -1))
     given = outlets.reindex(columns=[*OUTLET, PUBLISHED_AREA]).to_numpy(float)
     snaps = []
     for column, row, area in zip(*grid.positions(*given.T[:2], WGS84), given[:, 2], strict=True):

@@ -1,0 +1,123 @@
+"""Gages as donors: the best estimate at each, and at the sites up and down its stream."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.prediction.gage_weighting import (
+    Weighted,
+    choose_donors,
+    weight_at_gage,
+    weight_near_gage,
+)
+from regionalize.prediction.model import Model
+from regionalize.regression.transform import change_per_log10, untransformed
+from regionalize.sites import AREA, SITE_ID
+
+CELL = "cell"
+DONOR = "donor"
+WEIGHTED = ("weighted_estimate", "weighted_lower", "weighted_upper", "weighted_standard_error")
+
+
+@dataclass(frozen=True)
+class Donors:
+    """Gages with their own statistics. The three tables have the same rows, in order of id."""
+
+    sites: pd.DataFrame
+    """What the models need to estimate at each gage."""
+    flows: pd.DataFrame
+    variances: pd.DataFrame
+    """In log10 units, and like `flows` with a column for each statistic."""
+
+    def of(self, statistic: str) -> tuple[FloatArray, FloatArray]:
+        return self.flows[statistic].to_numpy(float), self.variances[statistic].to_numpy(float)
+
+    def take(self, rows: IntArray) -> Self:
+        return replace(self, **{name: table.iloc[rows] for name, table in vars(self).items()})
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: table.to_dict("split") for name, table in vars(self).items()}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        return cls(**{name: pd.DataFrame(**table).fillna(np.nan) for name, table in data.items()})
+
+
+@dataclass(frozen=True)
+class Links:
+    """Pairs of a site and a donor on one stream, and the donor's area on the same terrain."""
+
+    sites: IntArray
+    donors: IntArray
+    donor_areas_km2: FloatArray
+
+
+def weighted_at_gages(model: Model, donors: Donors, *, level: float) -> pd.DataFrame:
+    """Each gage's own statistics weighted with the regression, a row per gage and statistic."""
+    tables = []
+    for statistic in model.statistics:
+        own, own_variance = donors.of(statistic)
+        regression = _regression(model, statistic, donors.sites, donors.sites.index)
+        best = weight_at_gage(own, own_variance, *regression)
+        columns = {SITE_ID: donors.sites.index, "model": model.name, "statistic": statistic}
+        columns |= {"gage_estimate": own, "regression_estimate": regression[0]}
+        columns |= _columns(model, best, level) | {"gage_weight": best.gage_weight}
+        tables.append(pd.DataFrame(columns)[np.isfinite(own)])
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+
+def weighted_near_gages(
+    model: Model, statistic: str, sites: pd.DataFrame, donors: Donors, links: Links, *, level: float
+) -> pd.DataFrame:
+    """The `WEIGHTED` columns and the `DONOR`'s position, for each site; NaN and -1 without one."""
+    own, own_variance = donors.of(statistic)
+    areas = sites[AREA].to_numpy(float)
+    able = (np.isfinite(own_variance) & np.isfinite(own) | (own == 0))[links.donors]
+    ids = list(donors.sites.index)
+    chosen = choose_donors(areas, links.donor_areas_km2, links.sites[able], links.donors[able], ids)
+    table = pd.DataFrame(np.nan, range(len(sites)), list(WEIGHTED)).assign(**{DONOR: -1})
+    near = np.flatnonzero(chosen >= 0)
+    if not len(near):
+        return table
+    donor = chosen[near]
+    used, which = np.unique(donor, return_inverse=True)
+    at_gages = _regression(model, statistic, donors.sites.iloc[used], donors.sites.index[used])
+    best = weight_near_gage(
+        *_regression(model, statistic, sites.iloc[near], donors.sites.index[donor]),
+        areas[near],
+        gage=own[donor],
+        gage_variance=own_variance[donor],
+        gage_regression=at_gages[0][which],
+        gage_regression_variance=at_gages[1][which],
+        gage_area=links.donor_areas_km2[donor],
+    )
+    helped = best.gage_weight > 0
+    for name, values in (_columns(model, best, level) | {DONOR: donor}).items():
+        table.loc[near[helped], name] = values[helped]
+    return table
+
+
+def _regression(
+    model: Model, statistic: str, sites: pd.DataFrame, donor_ids: pd.Index
+) -> tuple[FloatArray, FloatArray]:
+    """Flows and their log10 variances, without the donor where the model leans on nearby gages."""
+    part = model.statistics[statistic]
+    if hasattr(part.predictor, "estimate_without"):
+        estimates = part.predictor.estimate_without(sites, list(donor_ids))
+    else:
+        estimates = part.predictor.estimate(sites)
+    flows = untransformed(estimates.median, model.transform)
+    if part.correction:
+        flows = part.correction.mean_flows(estimates, model.transform)
+    flows = np.where(flows >= 0, flows, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return flows, estimates.variance / change_per_log10(flows, model.transform) ** 2
+
+
+def _columns(model: Model, best: Weighted, level: float) -> dict[str, FloatArray]:
+    """The standard error is in the model's transformed units, like the regression's."""
+    error = np.sqrt(best.variance) * change_per_log10(best.estimate, model.transform)
+    return dict(zip(WEIGHTED, (best.estimate, *best.interval(level), error), strict=True))
