@@ -8,8 +8,8 @@ from datetime import date, datetime
 DateParts = tuple[int, int, int]
 
 TIME_OF_DAY = (
-    r"(?:T|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[AaPp][Mm])?"
-    r"\s*(?:Z|[A-Z]{3,4}|[-+]\d\d(?::?\d\d)?)?$"
+    "(?:T|,? +)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?[ \N{NARROW NO-BREAK SPACE}]*"
+    "(?:[AaPp][Mm])? *(?:Z|[A-Z]{3,4}|[-+][0-9]{2}(?::?[0-9]{2})?)?$"
 )
 
 _MONTH_NAMES = (

@@ -21,14 +21,14 @@ _OTHER_MARK = {".": ",", ",": "."}
 
 
 def _number_pattern(decimal: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER_MARK[decimal]}{_SPACERS}]\d{{3}})+"
-    digits = rf"(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)"
-    return rf"{_SIGN}{digits}(?:[eE][-+]?\d+)?"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[decimal]}{_SPACERS}][0-9]{{3}})+"
+    digits = rf"(?:(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return rf"{_SIGN}{digits}(?:[eE][-+]?[0-9]+)?"
 
 
 NUMBER = {mark: _number_pattern(mark) for mark in ".,"}
 # A thousand and more in one convention, and a little over one in the other.
-EITHER_WAY = _SIGN + r"[1-9]\d{0,2}[.,]\d{3}"
+EITHER_WAY = _SIGN + r"[1-9][0-9]{0,2}[.,][0-9]{3}"
 
 
 def is_missing(cells: pd.Series, words: Iterable[str] = ()) -> pd.Series:
@@ -63,6 +63,15 @@ def could_be_grouped(cells: pd.Series) -> bool:
     """Whether points in the cells might separate thousands, judging by the first that has one."""
     pointed = cells[cells.str.contains(".", regex=False)]
     return bool(len(pointed) and re.fullmatch(EITHER_WAY, pointed.iloc[0]))
+
+
+def seems_grouped(cells: pd.Series, *, has_decimals_elsewhere: bool) -> bool:
+    """Whether numbers such as 1.230 look more like rounded thousands than like decimals."""
+    ends_in_zero = cells[cells.str.contains(".", regex=False)].str.endswith("0")
+    # A format that pads 1.23 to 1.230 would not write 950 without a point.
+    if ends_in_zero.any() and cells.str.fullmatch("[1-9][0-9]{0,2}").any():
+        return True
+    return len(ends_in_zero) >= 5 and ends_in_zero.all() and not has_decimals_elsewhere
 
 
 def mark_votes(cells: pd.Series) -> dict[str, int]:

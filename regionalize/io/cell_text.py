@@ -1,6 +1,7 @@
 """The text of column names, and of values from sources that store them typed."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import date, datetime
 from functools import lru_cache
@@ -29,7 +30,7 @@ def value_text(value: object, decimal: str) -> str:
     ['1646500', '0.1', '', '1995-10-02']
     """
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):

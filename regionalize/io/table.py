@@ -114,7 +114,7 @@ class Table:
     def ids(self, name: str, *, allow_blank: bool = False) -> pd.Series:
         """A column of identifiers, which are never padded or otherwise guessed at."""
         # Spreadsheet users protect leading zeros as '0123 or ="0123".
-        cells = self.text(name).str.replace(r"""^(?:'|=?")(\w+)"?$""", r"\1", regex=True)
+        cells = self.text(name).str.replace(r"""^(?:'|=?")([0-9]+)"?$""", r"\1", regex=True)
         cells = cells.mask(cell_numbers.is_missing(cells), "")
         if not allow_blank:
             self._refuse(
@@ -122,10 +122,10 @@ class Table:
             )
         self._refuse(
             cells,
-            cells.str.fullmatch(r"\d(?:[.,]\d+)?[eE]\+\d+"),
+            cells.str.fullmatch(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+"),
             "is an id that a spreadsheet has rounded. Restore the ids, and store them as text.",
         )
-        if cells.str.fullmatch(r"(?:\d+[.,]0+)?").all():
+        if cells.str.fullmatch("(?:[0-9]+[.,]0+)?").all():
             return cells.str.replace(r"[.,]0+$", "", regex=True)
         return cells
 
@@ -147,11 +147,11 @@ class Table:
     def refuse_sentinels(self, name: str) -> None:
         """Stop if a numeric column holds any `sentinels`."""
         if found := self.sentinels(name):
+            codes = ", ".join(value_text(value, ".") for value in found)
             self._refuse(
                 self.text(name),
                 self.numbers(name).isin(found),
-                "looks like a code for no value. "
-                f"Set missing = [{', '.join(value_text(value, '.') for value in found)}] for this table.",
+                f"looks like a code for no value. Set missing = [{codes}] for this table.",
             )
 
     def dates(self, name: str) -> pd.DataFrame:
@@ -168,7 +168,7 @@ class Table:
             cells,
             cells.isin(texts[[parts is None for parts in parsed]]),
             "is not a date like the others, with a four-digit year. Write dates as 1995-10-02, "
-            'or set date_format, such as "%m/%d/%y".',
+            'not as day numbers, or set date_format, such as "%m/%d/%y".',
         )
         parts = np.array([*parsed, (0, 0, 0)], dtype=float)[codes]
         return pd.DataFrame(np.where(parts == 0, np.nan, parts), columns=["year", "month", "day"])
@@ -224,7 +224,7 @@ class Table:
 
     def _typed(self, name: str) -> pd.Series:
         cells = self._present(name)
-        if cells.str.fullmatch(r"0\d+").any():
+        if cells.str.fullmatch("0[0-9]+").any():
             return cells
         try:
             values = self._values(cells)
@@ -236,7 +236,7 @@ class Table:
 
     def _values(self, cells: pd.Series) -> FloatArray:
         plain = None if self.decimal == "," else cell_numbers.plain_numbers(cells)
-        if plain is not None and not (self.delimiter and cell_numbers.could_be_grouped(cells)):
+        if plain is not None and not cell_numbers.could_be_grouped(cells):
             return plain
         return cell_numbers.parse_numbers(cells, self.decimal or self._decimal_mark(cells))
 
@@ -247,10 +247,16 @@ class Table:
         if any(votes.values()) or not doubtful.any():
             return max(votes, key=votes.__getitem__)
         shown = (self.whole or self)._marks_shown
-        has_commas = cells[doubtful].str.contains(",").any()
-        if len(shown) == 1:
-            return next(iter(shown))
-        if (self.delimiter == "," and not shown) or (self.delimiter != ";" and not has_commas):
+        if cells[doubtful].str.contains(",").any():
+            if len(shown) == 1:
+                return next(iter(shown))
+            if self.delimiter == "," and not shown:
+                return "."
+        elif shown == {","} and self.delimiter:
+            return ","
+        elif (shown == {"."} or self.delimiter != ";") and not cell_numbers.seems_grouped(
+            cells, has_decimals_elsewhere="." in shown
+        ):
             return "."
         raise self._error(
             cells,

@@ -20,7 +20,7 @@ HEADER_SEARCH_ROWS = 200
 VALUE = re.compile(r"[-+]?[.,]?\d[\d.,:/ -]*(?:[eE][-+]?\d+)?")
 WHITESPACE = " "
 
-_RDB_FORMAT = r"#?\d*[sdnSDN]"
+_RDB_FORMAT = "#?[0-9]*[sdnSDN]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +136,16 @@ def assemble(
 
 
 def _without_notes(rows: Rows) -> tuple[Rows, list[str]]:
-    """Notes are lone sentences at the end, set off from the table by a blank line."""
+    """Notes are lone sentences at the end, set off by a blank line, and a row of totals."""
     end = len(rows)
     while end > 1 and len(last := rows.row(end - 1)) == 1 and " " in last[0]:
         end -= 1
     while end < len(rows) and rows.lines[end] == rows.lines[end - 1] + 1:
         end += 1
-    return rows.take(slice(end)), [rows.row(position)[0] for position in range(end, len(rows))]
+    if end > 1 and re.fullmatch("(grand )?totals?:?", rows.row(end - 1)[0], re.IGNORECASE):
+        end -= 1
+    notes = [" ".join(rows.row(position)) for position in range(end, len(rows))]
+    return rows.take(slice(end)), notes
 
 
 def _blocks(rows: Rows, header: list[str]) -> list[tuple[list[str], Rows]]:
@@ -159,7 +162,7 @@ def _blocks(rows: Rows, header: list[str]) -> list[tuple[list[str], Rows]]:
     for position in np.flatnonzero(first.str.fullmatch(_RDB_FORMAT)).tolist():
         row = rows.row(position)
         follows_header = position == 0 or not is_data[position - 1]
-        if follows_header and row[1:] and all(re.fullmatch(_RDB_FORMAT, cell) for cell in row):
+        if follows_header and row[1:] and all(re.fullmatch(_RDB_FORMAT, cell) for cell in row[:3]):
             is_data[position] = False
     ends = [*list(headers)[1:], len(rows)]
     return [

@@ -151,7 +151,10 @@ def _decode_unmarked(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        pass
+        patched = content.decode("utf-8", errors="replace")
+    # A few stray bytes, pasted into UTF-8, should not garble all the rest.
+    if len(re.findall(r"[^\x00-\x7f]", patched)) > 4 * patched.count("\ufffd"):
+        return patched
     # Detection is unreliable on a few accented letters among digits, so it is kept for other
     # alphabets, which show as runs of high bytes.
     if words := re.findall(rb"[^\n\r]{0,80}[\x80-\xff]{4}[^\n\r]{0,80}", content[: 2**16]):

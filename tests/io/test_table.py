@@ -64,7 +64,8 @@ def test_lost_ids_are_refused(cell, message):
         (["1,230", "1,234,567.5"], "\t", [1230, 1234567.5]),
         (["1.230", "1.234,5"], ";", [1230, 1234.5]),
         (["1.230", "0.125"], ";", [1.23, 0.125]),
-        (["1.230", "950"], "\t", [1.23, 950]),
+        (["1.234", "950"], "\t", [1.234, 950]),
+        (["1.230", "950.000"], ",", [1.23, 950]),
         (["1\xa0230,5", "\u22122,5"], ";", [1230.5, -2.5]),
         (["1'230.5"], ";", [1230.5]),
     ],
@@ -83,6 +84,13 @@ def test_a_mark_that_could_be_either_needs_evidence_or_a_setting(cell, point, co
     assert parse_table(f"x;y\n{cell};12,5", "t").numbers("x")[0] == comma
 
 
+def test_points_that_seem_to_group_thousands_are_not_read_as_decimals():
+    with pytest.raises(InputError, match="Set decimal"):
+        parse_table("flow,stage\n4.770,12.5\n950,3.2", "t").numbers("flow")
+    with pytest.raises(InputError, match="Set decimal"):
+        column("4.770", "5.160", "1.190", "10.100", "4.930").numbers("x")
+
+
 def test_lists_of_peak_codes_are_not_decimal_commas():
     assert parse_table('flow,code\n"1,230","2,6"', "t").numbers("flow")[0] == 1230
 
@@ -92,7 +100,9 @@ def test_the_mark_is_still_known_after_taking_rows():
     assert table.take([True, False]).numbers("x").tolist() == [1230]
 
 
-@pytest.mark.parametrize("cell", ["Ice", "<0.01", "12 cfs", "inf", "1e999", "2,5", "1,23,4", "0x1"])
+@pytest.mark.parametrize(
+    "cell", ["Ice", "<0.01", "12 cfs", "inf", "1e999", "2,5", "1,23,4", "\uff14", "0x1"]
+)
 def test_what_is_not_a_number_is_placed(cell):
     with pytest.raises(InputError, match=f't.csv, line 4, column x: "{cell}" is not a number'):
         column("1.5", "2.5", cell).numbers("x")

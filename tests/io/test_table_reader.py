@@ -22,6 +22,7 @@ SAVED_AS = {
     "titles": "Peaks, Iowa\n\nFrom NWIS\nsite;year;flow\n01;1990;1230,5\n\n02;1991;7,25",
     "padded": "Peaks,,,\n,,,\n,site,year,flow,\n,01,1990,1230.5,\n,,,\n,02,1991,7.25,\n,,,",
     "note": "site,year,flow\n01,1990,1230.5\n02,1991,7.25\n\nSource: state survey",
+    "total": "site,year,flow\n01,1990,1230.5\n02,1991,7.25\nTotal,,1237.75",
     "joined": "site,year,flow\n01,1990,1230.5\nsite,year,flow\n02,1991,7.25",
     "comments": '"# a, b",,\n#,,\nsite,year,flow\n01,1990,1230.5\n#old,1,2\n02,1991,7.25',
     "marked header": "#site,year,flow\n01,1990,1230.5\n02,1991,7.25",

@@ -22,6 +22,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, line_end):
     assert read_text(path) == SAMPLE
 
 
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "a.csv").write_bytes(SAMPLE.encode() * 2 + b"\xe9")
+    assert read_text(tmp_path / "a.csv") == SAMPLE * 2 + "\ufffd"
+
+
 def test_other_alphabets_are_detected_or_stated(tmp_path):
     path, russian = (
         tmp_path / "a.csv",
