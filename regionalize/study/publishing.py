@@ -11,6 +11,7 @@ import itertools
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
@@ -45,6 +46,18 @@ def explaining_failed_writes(folder: Path) -> Iterator[None]:
         raise RegionalizeError(
             f"Cannot write {error.filename or folder}: {error.strerror or error}. {remedy}"
         ) from error
+
+
+@contextlib.contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yields a draft to write, which becomes `path` once it is whole. No file is replaced."""
+    if path.exists():
+        raise InputError(f"{path} already exists. Delete it, or give another name with --out.")
+    with explaining_failed_writes(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            yield Path(folder, path.name)
+            Path(folder, path.name).rename(path)
 
 
 def inside(root: Path, name: str) -> Path:

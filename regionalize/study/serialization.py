@@ -6,6 +6,7 @@ A JSON scalar stands for itself. Everything else is a list that starts with the 
 import dataclasses
 import datetime
 import enum
+import functools
 import importlib
 import json
 import math
@@ -21,6 +22,7 @@ import shapely
 from affine import Affine
 from rasterio.crs import CRS as RasterCRS  # noqa: N811
 
+_JSON_TYPES = {type(None), str, float, int, bool}
 _SEQUENCES = {"list": list, "tuple": tuple}
 _SETS = {"set": set, "frozenset": frozenset}
 
@@ -65,10 +67,12 @@ class _Writer:
         self._substitute = substitute
 
     def node(self, value: Any) -> Any:
-        if value is None or type(value) in (str, float, int, bool):
+        if type(value) in _JSON_TYPES:
             return value
         if self._substitute:
             value = self._substitute(value)
+        if type(value) in (list, tuple):
+            return self._sequence(value)
         if type(value) is np.ndarray:
             return self._array(value)
         if isinstance(value, np.generic):
@@ -77,16 +81,22 @@ class _Writer:
             return self._labelled(value)
         if isinstance(value, pd.api.extensions.ExtensionArray):
             return self._extension(value)
-        if type(value).__module__.startswith("regionalize."):
+        if _is_own(type(value)):
             return self._own(value)
         return self._builtin(value)
 
     def _nodes(self, *values: Any) -> list[Any]:
-        return [self.node(value) for value in values]
+        return [value if type(value) in _JSON_TYPES else self.node(value) for value in values]
+
+    def _sequence(self, items: Any) -> list[Any]:
+        kind = type(items[0]) if items else object
+        if issubclass(kind, tuple) and _is_own(kind) and set(map(type, items)) == {kind}:
+            # By column, since a national study holds half a million annual peaks.
+            columns = self._nodes(*zip(*items, strict=True))
+            return ["rows", type(items).__name__, kind.__module__, kind.__qualname__, columns]
+        return [type(items).__name__, *self._nodes(*items)]
 
     def _builtin(self, value: Any) -> list[Any]:
-        if type(value) in _SEQUENCES.values():
-            return [type(value).__name__, *self._nodes(*value)]
         if type(value) in _SETS.values():
             return [type(value).__name__, *self._nodes(*sorted(value, key=repr))]
         if isinstance(value, Mapping):
@@ -156,6 +166,7 @@ class _Reader:
             "scalar": lambda array: self.value(array)[()],
             "dict": lambda keys, items: dict(zip(self._all(keys), self._all(items), strict=True)),
             "own": self._own,
+            "rows": self._rows,
             "frame": self._frame,
             "series": lambda *parts: _series(*self._all(parts)),
             "index": lambda *parts: _index(*self._all(parts)),
@@ -169,14 +180,16 @@ class _Reader:
         if not isinstance(node, list):
             return node
         kind, *parts = node
+        if kind in _SEQUENCES:
+            return _SEQUENCES[kind](self._all(parts))
         if kind in self._kinds:
             return self._kinds[kind](*parts)
         if kind in _SIMPLE:
             return _SIMPLE[kind][2](*parts)
-        return (_SEQUENCES | _SETS)[kind](self._all(parts))
+        return _SETS[kind](self._all(parts))
 
     def _all(self, nodes: Any) -> list[Any]:
-        return [self.value(node) for node in nodes]
+        return [self.value(node) if type(node) is list else node for node in nodes]
 
     def _array(self, dtype: str, shape: list[int], start: int) -> np.ndarray:
         return np.frombuffer(self._arrays, dtype, math.prod(shape), start).reshape(shape).copy()
@@ -198,6 +211,10 @@ class _Reader:
         frame.attrs = self.value(attrs)
         return frame
 
+    def _rows(self, sequence: str, module: str, name: str, columns: list[Any]) -> Any:
+        build = functools.partial(tuple.__new__, _own_class(module, name))
+        return _SEQUENCES[sequence](map(build, zip(*self._all(columns), strict=True)))
+
     def _own(self, module: str, name: str, content: Any) -> Any:
         kind = _own_class(module, name)
         if issubclass(kind, enum.Enum):
@@ -210,6 +227,11 @@ class _Reader:
         return instance
 
 
+def _is_own(kind: type) -> bool:
+    return kind.__module__.startswith("regionalize.")
+
+
+@functools.cache
 def _own_class(module: str, name: str) -> type:
     if module.startswith("regionalize.") and "__" not in module:
         kind = getattr(importlib.import_module(module), name)

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from rasterio.crs import CRS
 
 from regionalize.cli.printing import Format
+from regionalize.records.peaks import Peak, PeakRecord
 from regionalize.study.cache import Key
 from regionalize.study.serialization import deserialize, serialize
 
@@ -103,6 +104,12 @@ def test_layers_keep_geometry_and_coordinate_system():
     layer = gpd.GeoDataFrame({"name": ["a", "b"], "outline": shapes}, geometry="outline")
     assert_geodataframe_equal(read_back(layer), layer)
     assert read_back(layer.geometry).crs == layer.crs
+
+
+def test_records_of_peaks():
+    peaks = (Peak(1995, 10.5, ("2", "6")), Peak(None, 0.0, interval=(1.0, np.inf)))
+    for value in (PeakRecord("01", peaks), [*peaks, (1, 2)], peaks[0]):
+        assert repr(read_back(value)) == repr(value)
 
 
 def test_a_function_is_refused():
