@@ -1,1 +1,42 @@
-"""Regional regression of streamflow statistics."""
+"""Regional regression of streamflow statistics, from gage records and GIS layers to maps.
+
+The names here are the whole public API; see docs/python.md. Each is imported on first use, so
+that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_NAMES = {
+    "api.gages": ("basin_attributes", "flood_statistics", "nested_basins", "sampling_covariance"),
+    "api.regressions": ("fit_gls", "fit_model", "fit_ols", "fit_wls"),
+    "api.studies": ("predict", "run_study"),
+    "classic.forecast": ("fit_forecast",),
+    "classic.mlrp": ("fit_mlrp",),
+    "errors": ("FitError", "InputError", "RegionalizeError"),
+    "io.daily": ("read_daily",),
+    "io.mlrp_deck": ("read_mlrp_deck",),
+    "io.peak_files": ("read_peaks",),
+    "records.base_flow": ("base_flow_correlation",),
+    "records.daily": ("DailyRecord",),
+    "records.daily_statistics": ("daily_statistics",),
+    "records.double_mass": ("double_mass",),
+    "records.extension": ("extend_record",),
+    "records.frequency": ("fit_frequency",),
+    "records.frequency_settings": ("FrequencySettings",),
+    "records.histogram": ("Histogram", "fit_histogram"),
+    "records.peaks": ("PeakRecord",),
+    "records.trends": ("mann_kendall", "step_test"),
+}
+_MODULES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'regionalize' has no attribute {name!r}")
+    return getattr(import_module(f"regionalize.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from regionalize.cli import main
+from tests.small_study import SmallStudy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -19,6 +20,12 @@ def data():
     if not folder or not Path(folder, "camels_us").is_dir():
         pytest.skip("REGIONALIZE_DATA does not name the folder of real data sets")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def small(tmp_path):
+    """A small synthetic study, written to a folder of its own."""
+    return SmallStudy(tmp_path)
 
 
 @dataclass

@@ -10,14 +10,25 @@ from regionalize.prediction.domain import Domain
 from regionalize.prediction.model import DEFAULT_LEVEL, Flows, Model
 from regionalize.regression.estimates import FLAG_MEANINGS, Flag
 from regionalize.regression.terms import parse_term
+from regionalize.regression.transform import untransformed
 from regionalize.sites import SITE_ID, join_flags
 
 
 def predict_sites(
     model: Model, sites: pd.DataFrame, *, level: float = DEFAULT_LEVEL
 ) -> pd.DataFrame:
-    """A row for each site and statistic, in the sites' order."""
-    return flows_table(model, sites, model.evaluate(sites, level=level))
+    """A row for each site and statistic, in the sites' order.
+
+    `lower` and `upper` are the prediction interval (equation 50). The narrower confidence
+    interval (equation 48) is that of the regression line, and is no basis for a design.
+    """
+    flows = model.evaluate(sites, level=level)
+    table = flows_table(model, sites, flows)
+    estimates = [flows[statistic].transformed for statistic in model.statistics]
+    bounds = np.array([part.bounds(level, variance=part.line_variance) for part in estimates])
+    for side, name in enumerate(("confidence_lower", "confidence_upper")):
+        table[name] = untransformed(bounds[:, side].T.ravel(), model.transform)
+    return table
 
 
 def flows_table(model: Model, sites: pd.DataFrame, flows: Mapping[str, Flows]) -> pd.DataFrame:

@@ -112,7 +112,7 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = [
-            (str(match.lastgroup), match[str(match.lastgroup)].replace("**", "^"))
+            (str(match.lastgroup), "^" if match["symbol"] == "**" else match[str(match.lastgroup)])
             for match in _TOKEN.finditer(text.rstrip())
         ]
         self.position = 0

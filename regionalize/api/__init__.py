@@ -1,0 +1,1 @@
+"""The Python API that the package exports, on DataFrames and GeoDataFrames."""

@@ -1,0 +1,91 @@
+"""The commands that start, check and run a study."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from regionalize.cli.printing import Format, print_table, warn
+from regionalize.formatting import counted
+from regionalize.study.stage_names import Stage
+
+if TYPE_CHECKING:
+    from regionalize.study.runner import Run
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Processes to use. By default, all cores where that pays.")
+]
+_SUMMARY = ["model", "statistic", "n", "sep_percent", "cv_rmse", "cv_coverage"]
+
+
+def demo(
+    out: Annotated[Path, typer.Option(help="Where the inputs and results go.")] = Path(
+        "outputs/demo"
+    ),
+    seed: Annotated[int, typer.Option(min=0, help="Each seed gives another state.")] = 0,
+    workers: Workers = None,
+) -> None:
+    """Generate a synthetic state with its study file, and run it."""
+    from regionalize.demo.state import write_state
+
+    study = write_state(out / "inputs", seed=seed)
+    print(f"Study file: {study}")
+    run(study, out=out, workers=workers)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where study.toml goes.")] = Path(),
+) -> None:
+    """Write a commented study file to start from."""
+    from regionalize.study.new_study import write_template
+
+    path = write_template(folder)
+    print(f"Wrote {path}. Edit it, then run: regionalize check {path}")
+
+
+def check(study: StudyFile) -> None:
+    """Read every input of a study, and list every problem at once."""
+    from regionalize.study.check import check_study
+
+    checked = check_study(study)
+    for warning in checked.warnings:
+        warn(warning)
+    print(f"No problems: {counted(checked.gages, 'gage')}, {checked.with_flows:,} with flows.")
+
+
+def run(
+    study: StudyFile,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder. By default, outputs/ and the file's name.")
+    ] = None,
+    until: Annotated[Stage, typer.Option(help="The last stage to run.")] = Stage.REPORT,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+) -> None:
+    """Run a study. A second run repeats only what changed."""
+    from regionalize.api.studies import run_study
+
+    finished = run_study(
+        study, out=out, until=until, workers=workers, scheduler=scheduler, progress=not quiet
+    )
+    _summarize(finished, until)
+
+
+def _summarize(finished: Run, until: Stage) -> None:
+    for warning in finished.warnings:
+        warn(warning)
+    if "performance" in finished.tables:
+        table = finished.tables["performance"].reindex(columns=_SUMMARY)
+        print_table(table.dropna(axis=1, how="all"), Format.TABLE)
+    if finished.recommended:
+        print(f"Recommended model: {finished.recommended}")
+    if until is Stage.REPORT:
+        print(f"Report: {finished.folder / 'report.html'}")
+    else:
+        print(f"Outputs: {finished.folder}")

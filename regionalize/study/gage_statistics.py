@@ -1,0 +1,108 @@
+"""Statistics at the gages in one form, whether computed here, imported or supplied."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from regionalize.errors import InputError
+from regionalize.notes import Note
+from regionalize.records.daily_names import parse_statistic
+from regionalize.records.frequency_fit import FrequencyFit
+from regionalize.records.names import peak_aep
+from regionalize.sites import SITE_ID
+
+PEAKS = "annual peaks"
+CURVE_COLUMNS = ("standard_deviation", "skew", "k", "skew_weight", "regional_skew_mse")
+NUMBER_COLUMNS = (
+    *("value", "variance", "years", "lower", "upper", "effective_years", "aep"),
+    *CURVE_COLUMNS,
+)
+
+
+@dataclass(frozen=True)
+class GageStatistics:
+    table: pd.DataFrame
+    """statistics.csv: a row for each gage and statistic."""
+    series: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """log10 of the annual flows behind the statistics: a row per gage and a column per year.
+
+    Minus infinity marks a year that counts as concurrent but has no flow to correlate.
+    """
+    series_of: Mapping[str, str] = field(default_factory=dict)
+    """The series that gives a statistic its sampling covariance, for those that have one."""
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    """Why a gage has no statistics."""
+    curves: tuple[FrequencyFit, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.table["statistic"].unique())
+
+    def of(self, statistic: str, gages: pd.Index) -> pd.DataFrame:
+        """One statistic's rows for the given gages, in their order."""
+        return self.table[self.table["statistic"] == statistic].set_index(SITE_ID).reindex(gages)
+
+    @property
+    def years(self) -> pd.Series:
+        """Each gage's shortest record over the statistics."""
+        return self.table.groupby(SITE_ID)["years"].min()
+
+    @property
+    def rising(self) -> list[list[str]]:
+        """Families of statistics, each in the order in which their flows must rise."""
+        exceedances = self.table.groupby("statistic", sort=False)["aep"].median()
+        families: dict[object, dict[str, float]] = {}
+        for name, exceedance in exceedances.items():
+            family, exceedance = _family(name, exceedance)
+            if not np.isnan(exceedance):
+                families.setdefault(family, {})[name] = exceedance
+        return [sorted(found, key=found.__getitem__, reverse=True) for found in families.values()]
+
+
+def statistics_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """The columns of statistics.csv, with defaults for those that a source does not give."""
+    table = rows.reindex(columns=[SITE_ID, "statistic", *NUMBER_COLUMNS, "flags"])
+    table = table.astype(dict.fromkeys(NUMBER_COLUMNS, float))
+    table["effective_years"] = table["effective_years"].fillna(table["years"])
+    table["flags"] = table["flags"].fillna("").astype("str")
+    return table.sort_values(SITE_ID, kind="stable", ignore_index=True)
+
+
+def table_of_curves(curves: Sequence[FrequencyFit]) -> pd.DataFrame:
+    """`statistics_table` of frequency curves that share their AEPs."""
+    if not curves:
+        return statistics_table(pd.DataFrame())
+    first = curves[0].table()
+    by_aep = ("value", "variance", "lower", "upper", "effective_years", "aep", "k", "flags")
+    by_gage = ("site_id", "years", "standard_deviation", "skew", "skew_weight", "regional_skew_mse")
+    columns = {name: np.concatenate([getattr(c, name) for c in curves]) for name in by_aep}
+    columns |= {name: np.repeat([getattr(c, name) for c in curves], len(first)) for name in by_gage}
+    rows = pd.DataFrame(columns).assign(statistic=list(first["statistic"]) * len(curves))
+    return statistics_table(rows)
+
+
+def series_table(flows: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Annual flows by gage, in the form of `GageStatistics.series`."""
+    years = np.unique(np.concatenate([[], *(series.index for series in flows.values())]))
+    logs = np.full((len(flows), len(years)), np.nan)
+    with np.errstate(divide="ignore"):
+        for row, series in zip(logs, flows.values(), strict=True):
+            row[np.searchsorted(years, series.index)] = np.log10(series.to_numpy(float).clip(0))
+    return pd.DataFrame(logs, pd.Index(flows, name=SITE_ID, dtype="str"), years.astype(int))
+
+
+def _family(name: str, exceedance: float) -> tuple[object, float]:
+    if aep := peak_aep(name):
+        return PEAKS, aep
+    try:
+        daily = parse_statistic(name)
+    except InputError:
+        return PEAKS, exceedance
+    # WREG's Q2 and Q10 are floods, though NSS gives those names to monthly means.
+    if daily.kind == "mean":
+        return PEAKS, exceedance
+    return (daily.kind, daily.days), daily.exceedance

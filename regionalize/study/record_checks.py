@@ -1,0 +1,80 @@
+"""Trends, steps and breaks in the annual series. They are reported, and never acted on."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from regionalize.errors import FitError, listing
+from regionalize.formatting import counted
+from regionalize.notes import Note
+from regionalize.records.double_mass import double_mass
+from regionalize.records.trends import trend_table
+from regionalize.sites import SITE_ID
+from regionalize.study.settings.analysis import RecordChecks
+from regionalize.tasks import Mapper
+
+_GAGES_PER_TASK = 100
+
+
+def check_records(
+    series: Mapping[str, pd.DataFrame], settings: RecordChecks, mapper: Mapper
+) -> tuple[dict[str, pd.DataFrame], tuple[Note, ...]]:
+    """The tables `trends` and `double_mass`, and notes on what they show."""
+    trends, breaks, notes = [], [], []
+    for name, logs in series.items():
+        flows = {site: row.dropna() for site, row in (10**logs).iterrows() if row.notna().any()}
+        if not flows:
+            continue
+        sites = list(flows)
+        batches = [
+            {site: flows[site] for site in sites[start : start + _GAGES_PER_TASK]}
+            for start in range(0, len(sites), _GAGES_PER_TASK)
+        ]
+        table = pd.concat(mapper(trend_table, batches, label="trends"), ignore_index=True)
+        table.insert(1, "series", name)
+        trends.append(table.assign(significant=table["trend_p_value"] < settings.significance))
+        notes += _trend_notes(trends[-1], name, settings.significance)
+        breaks += [
+            {SITE_ID: site, "series": name, "reference": ", ".join(others)}
+            | _break(site, others, flows)
+            for site, others in settings.double_mass.items()
+        ]
+    tables = {"trends": pd.concat(trends, ignore_index=True)} if trends else {}
+    if breaks:
+        tables["double_mass"] = pd.DataFrame(breaks)
+        notes += [
+            Note(
+                f"The {row['series']} of {row[SITE_ID]} break from those of {row['reference']} in "
+                f"{row['year']}; earlier years would need a factor of {row['factor']:.2f}. "
+                "The record is used as it is.",
+                attention=True,
+            )
+            for row in breaks
+            if row.get("p_value", 1) < settings.significance
+        ]
+    return tables, tuple(notes)
+
+
+def _break(site: str, others: tuple[str, ...], flows: Mapping[str, pd.Series]) -> dict:
+    if lacking := [name for name in (site, *others) if name not in flows]:
+        return {"reason": f"no usable series at {listing(lacking)}"}
+    try:
+        found = double_mass(flows[site], pd.DataFrame({name: flows[name] for name in others}))
+    except FitError as error:
+        return {"reason": str(error)}
+    return {"year": found.year, "factor": found.factor, "p_value": found.p_value, "reason": ""}
+
+
+def _trend_notes(table: pd.DataFrame, name: str, significance: float) -> list[Note]:
+    tested = table.dropna(subset="trend_p_value")
+    found = tested[tested["significant"]]
+    if found.empty:
+        return []
+    expected = significance * len(tested)
+    text = (
+        f"The {name} have a trend at {len(found):,} of {counted(len(tested), 'gage')} "
+        f"({(found['tau'] > 0).sum():,} rising, {(found['tau'] < 0).sum():,} falling; Mann-Kendall, "
+        f"p < {significance:g}), where chance would give about {expected:.0f}. "
+        "The records are used as they are."
+    )
+    return [Note(text, attention=len(found) > 2 * expected + 2)]

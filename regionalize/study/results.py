@@ -1,0 +1,116 @@
+"""Everything that a run has worked out so far, and the tables that it makes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from regionalize.notes import Note
+from regionalize.prediction.model import Model
+from regionalize.sites import SITE_ID
+from regionalize.study.gage_statistics import GageStatistics
+from regionalize.study.model_checks import stacked, stacked_tables
+from regionalize.study.settings.study import Study
+from regionalize.study.stages.attributes import Attributes
+from regionalize.study.stages.correlation import Correlated
+from regionalize.study.stages.fit import FittedModel
+from regionalize.study.stages.predict import Predictions
+from regionalize.study.stages.read import Inputs
+from regionalize.study.stages.screen import Screened
+from regionalize.study.stages.validate import Validated
+
+_PERFORMANCE_COLUMNS = (
+    *("model", "statistic", "n", "model_error_variance", "avp", "r2_pseudo", "cv_rmse"),
+    "cv_coverage",
+)
+
+
+@dataclass(frozen=True)
+class Results:
+    """A stage that has not run is None, or empty."""
+
+    study: Study
+    inputs: Inputs
+    attributes: Attributes | None = None
+    statistics: GageStatistics | None = None
+    screened: Screened | None = None
+    correlated: Correlated | None = None
+    fitted: Mapping[str, FittedModel] = field(default_factory=dict)
+    validated: Validated | None = None
+    predictions: Mapping[str, Predictions] = field(default_factory=dict)
+
+    @property
+    def recommended(self) -> str | None:
+        return self.validated.comparison.recommended if self.validated else None
+
+    @property
+    def models(self) -> list[Model]:
+        """The recommended model comes first."""
+        models = (fitted.model for fitted in self.fitted.values())
+        return sorted(models, key=lambda model: model.name != self.recommended)
+
+    @property
+    def notes(self) -> dict[str, tuple[Note, ...]]:
+        """By the stage that made them."""
+        stages = {
+            "read": [self.inputs],
+            "attributes": [self.attributes],
+            "statistics": [self.statistics],
+            "screen": [self.screened],
+            "correlation": [self.correlated],
+            "fit": list(self.fitted.values()),
+            "validate": [self.validated],
+            "predict": list(self.predictions.values()),
+        }
+        return {
+            stage: tuple(dict.fromkeys(note for part in parts if part for note in part.notes))
+            for stage, parts in stages.items()
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The contents of the run's `tables` folder, by file name without its suffix."""
+        tables = {}
+        if self.screened:
+            tables["gages"] = self.screened.gages.reset_index()
+            tables["nesting"] = self.screened.nesting
+        if self.attributes:
+            attributes = self.attributes.table.assign(flags=self.attributes.flags)
+            tables["attributes"] = attributes.rename_axis(SITE_ID).reset_index()
+        if self.statistics:
+            tables["statistics"] = self.statistics.table.assign(units=self.inputs.units)
+            tables |= self.statistics.tables
+        if self.correlated and len(self.correlated.table):
+            tables["correlation"] = self.correlated.table
+        if self.fitted:
+            tables |= self._model_tables()
+        if self.validated:
+            tables["cross_validation"] = self.validated.table
+        for name, found in self.predictions.items():
+            tables[f"predictions_{name}"] = found.table
+            tables[f"attributes_{name}"] = found.sites.table.reset_index()
+        return tables
+
+    def _model_tables(self) -> dict[str, pd.DataFrame]:
+        by_model = {}
+        for name, model in self.fitted.items():
+            fits, methods = model.fits, model.methods
+            rows = [
+                {"statistic": s, "method": methods[s], **fit.performance} for s, fit in fits.items()
+            ]
+            by_model[name] = {
+                "coefficients": stacked(
+                    {s: fit.coefficients for s, fit in fits.items()}, "statistic"
+                ),
+                "performance": pd.DataFrame(rows),
+                "residuals": stacked(
+                    {s: fit.residuals.reset_index() for s, fit in fits.items()}, "statistic"
+                ),
+                **{key: table for key, table in model.tables.items() if len(table)},
+            }
+        tables = stacked_tables(by_model, "model")
+        performance = tables["performance"]
+        if self.validated:
+            scores = self.validated.comparison.table
+            performance = performance.merge(scores, how="left", on=["model", "statistic"])
+        columns = dict.fromkeys((*_PERFORMANCE_COLUMNS, *performance.columns))
+        return tables | {"performance": performance.reindex(columns=list(columns))}

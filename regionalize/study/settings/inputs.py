@@ -1,0 +1,118 @@
+"""The sections that name a study's gages, records and layers."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from regionalize.study.settings.base import (
+    Count,
+    File,
+    Files,
+    IdOptions,
+    Layer,
+    Month,
+    Positive,
+    Section,
+    Share,
+    TableOptions,
+    Values,
+    Where,
+)
+from regionalize.units import AreaUnit
+
+
+class SiteTable(Layer, TableOptions, IdOptions):
+    """A table or layer with a row per site. Its other columns become attributes."""
+
+    id: str | None = None
+    name: str | None = None
+    longitude: str | None = None
+    latitude: str | None = None
+    centroid: tuple[str, str] | None = None
+    area: str | None = None
+    area_units: AreaUnit | None = None
+    columns: tuple[str, ...] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.area and not self.area_units:
+            raise ValueError('area needs area_units, such as "km2" or "mi2"')
+        if bool(self.longitude) != bool(self.latitude):
+            raise ValueError("give both longitude and latitude, or neither")
+        return self
+
+
+class Selection(Section):
+    """Which of the gages the study is about."""
+
+    where: Where = Field(default_factory=dict)
+    within: Layer | None = None
+
+
+class Gages(SiteTable):
+    select: Selection = Selection()
+
+
+class Basins(Layer, IdOptions):
+    id: str | None = None
+    use_area: Literal["polygon", "published"] = "polygon"
+    area_tolerance: Positive = 0.1
+
+
+class Records(TableOptions, IdOptions):
+    path: Files
+    id: str | None = None
+    year: str | None = None
+    date: str | None = None
+    flow: str | None = None
+    codes: str | None = None
+    units: str | None = None
+    min_years: Count = 10
+    water_year_start: Month = 10
+    climatic_year_start: Month = 4
+    max_missing_days: int = Field(0, ge=0, le=365)
+
+
+class Import(IdOptions):
+    format: Literal["wreg", "peakfq"]
+    path: File
+    units: str = "ft3/s"
+    min_years: Count = 10
+
+
+class Attribute(Layer):
+    """A summary of one raster or vector layer over each basin."""
+
+    statistic: Literal[
+        "mean", "minimum", "maximum", "range", "quantile", "fraction", "density", "count"
+    ] = "mean"
+    quantile: Share | None = None
+    classes: Values = ()
+    column: str | None = None
+    band: Count | None = None
+    variable: str | None = None
+    nodata: float | None = Field(None, allow_inf_nan=True)
+    min_coverage: Share = 0.9
+    units: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.statistic == "quantile") != (self.quantile is not None):
+            raise ValueError('statistic = "quantile" and a quantile, such as 0.5, go together')
+        if self.classes and self.statistic != "fraction":
+            raise ValueError('classes belong with statistic = "fraction"')
+        return self
+
+
+class Regions(Section):
+    path: File | None = None
+    id: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    column: str | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.path) == bool(self.column) or bool(self.path) != bool(self.id):
+            raise ValueError("give either path and id, for a polygon layer, or column")
+        return self

@@ -1,0 +1,97 @@
+"""A whole study file."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from regionalize.prediction.model import DEFAULT_LEVEL
+from regionalize.regression.folds import Validation
+from regionalize.study.settings.analysis import (
+    Correlation,
+    Extension,
+    ModelSettings,
+    RecordChecks,
+    RegionalSkew,
+    Screening,
+    Statistics,
+)
+from regionalize.study.settings.base import Probability, Section
+from regionalize.study.settings.inputs import (
+    Attribute,
+    Basins,
+    Gages,
+    Import,
+    Records,
+    Regions,
+    SiteTable,
+)
+
+FileSafeName = Annotated[str, StringConstraints(pattern=r"^\w[\w-]{0,59}$")]
+
+
+class Study(Section):
+    name: str = "Regional regression study"
+    description: str = ""
+    level: Probability = DEFAULT_LEVEL
+
+    imported: Import | None = Field(None, alias="import")
+    gages: Gages | None = None
+    records: Records | None = None
+    basins: Basins | None = None
+    tables: tuple[SiteTable, ...] = ()
+    attributes: dict[str, Attribute] = Field(default_factory=dict)
+    regions: Regions | None = None
+
+    statistics: Statistics = Statistics()
+    regional_skew: RegionalSkew | None = None
+    extension: Extension | None = None
+    record_checks: RecordChecks = RecordChecks()
+    screening: Screening = Screening()
+    correlation: Correlation = Correlation()
+    models: dict[FileSafeName, ModelSettings] = Field(default_factory=dict)
+    validation: Validation = Validation()
+    predictions: dict[FileSafeName, SiteTable] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        sources = (self.imported, self.gages, self.basins, self.records, self.statistics.path)
+        conflicts = {
+            "the study names no gages: add [gages], [basins], [records] or [import]": not (
+                any(sources) or self.tables
+            ),
+            "[import] stands for the records and statistics: remove it, or remove those": (
+                self.imported and (self.records or self.statistics.path or self.statistics.daily)
+            ),
+            "[regional_skew] estimates the skew, so remove regional_skew from [statistics]": (
+                self.regional_skew and self.statistics.regional_skew is not None
+            ),
+            "[regional_skew] needs annual peaks under [records]": (
+                self.regional_skew and (not self.computes_statistics or self.statistics.daily)
+            ),
+            "[extension] needs the statistics to be computed from [records]": (
+                self.extension and not self.computes_statistics
+            ),
+        }
+        for section in ("models", "predictions"):
+            names = {name.lower() for name in getattr(self, section)}
+            conflicts[f"two names under [{section}] differ only in case, as files cannot"] = len(
+                names
+            ) < len(getattr(self, section))
+        if found := [problem for problem, present in conflicts.items() if present]:
+            raise ValueError("; ".join(found))
+        return self
+
+    @property
+    def computes_statistics(self) -> bool:
+        return self.records is not None and self.statistics.path is None
+
+    @property
+    def min_years(self) -> int:
+        """The shortest record that may enter a fit."""
+        source = self.records or self.imported
+        return source.min_years if source else 0
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The attributes that the models use."""
+        return tuple(dict.fromkeys(v for model in self.models.values() for v in model.variables))

@@ -1,0 +1,167 @@
+"""The attributes stage: what each gage's basin is like, and which basins are nested."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import geopandas as gpd
+import pandas as pd
+
+from regionalize.basins import overlay
+from regionalize.basins.nesting import nested_by_distance, nested_by_polygons
+from regionalize.errors import InputError, listing
+from regionalize.formatting import counted, significant
+from regionalize.notes import Note
+from regionalize.sites import AREA, CENTROID, REGION, REGION_SHARE_PREFIX, join_flags
+from regionalize.study.attribute_layers import read_regions
+from regionalize.study.basin_attributes import (
+    AREA_MI2,
+    measure_basins,
+    measure_regions,
+    with_both_areas,
+)
+from regionalize.study.gage_table import gage_points
+from regionalize.study.settings.inputs import Basins
+from regionalize.study.settings.study import Study
+from regionalize.study.site_files import PUBLISHED_AREA
+from regionalize.study.stages.read import Inputs
+from regionalize.study.workspace import Workspace
+
+POLYGON_AREA = "polygon_area_km2"
+
+
+@dataclass(frozen=True)
+class Attributes:
+    table: pd.DataFrame
+    flags: pd.Series
+    basins: gpd.GeoSeries | None
+    nested: pd.DataFrame
+    """inner_id, outer_id and area_ratio of each nested pair."""
+    rule: str
+    """The screening rule that suits the way in which the pairs were found."""
+    notes: tuple[Note, ...]
+
+
+def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> Attributes:
+    table, basins = _with_published_area(inputs.gages), inputs.basins
+    flags = pd.Series("", table.index, dtype="str")
+    notes: list[Note] = []
+    if basins is not None and study.basins:
+        measured = measure_basins(basins, study.attributes, workspace)
+        notes += _replaced_columns(measured.table, inputs.gages)
+        notes += _withheld(study, measured.table, measured.flags)
+        table = table.drop(columns=measured.table.columns, errors="ignore").join(measured.table)
+        table, mismatches = _compare_areas(table, study.basins, notes)
+        layer_flags = measured.flags.reindex(table.index, fill_value="no basin polygon")
+        flags = layer_flags.combine(mismatches, join_flags)
+    elif study.attributes:
+        raise InputError("[attributes] are measured over basins. Add [basins], or [terrain].")
+    elif PUBLISHED_AREA in table:
+        table[AREA] = table[PUBLISHED_AREA]
+    table = with_both_areas(table)
+    if study.regions:
+        table[REGION] = _regions(study, table, basins, workspace)
+    nested, rule = _nested_pairs(study, table, basins, workspace, notes)
+    return Attributes(table, flags, basins, nested, rule, tuple(notes))
+
+
+def _with_published_area(gages: pd.DataFrame) -> pd.DataFrame:
+    """A table's own area_km2 or area_mi2 is a published area too."""
+    if PUBLISHED_AREA in gages or AREA not in (areas := with_both_areas(gages)):
+        return gages.copy()
+    return gages.assign(**{PUBLISHED_AREA: areas[AREA]})
+
+
+def _replaced_columns(measured: pd.DataFrame, gages: pd.DataFrame) -> list[Note]:
+    both = [name for name in measured if name in gages and name not in (AREA, AREA_MI2)]
+    text = f"A table also has {listing(both)}. The values measured from the basins are used."
+    return [Note(text, attention=True)] if both else []
+
+
+def _withheld(study: Study, measured: pd.DataFrame, flags: pd.Series) -> list[Note]:
+    notes = []
+    for name, settings in study.attributes.items():
+        missing = measured.index[measured[name].isna()]
+        if len(missing) == len(measured):
+            raise InputError(
+                f"{settings.path} gives no basin a value ({flags[missing[0]]}). "
+                "Check that it covers them, and that both have the right coordinate system."
+            )
+        if len(missing):
+            text = f"{name} is withheld at {counted(len(missing), 'gage')} ({listing(missing)})"
+            notes.append(Note(f"{text}: its layer covers too little of their basins.", True))
+    return notes
+
+
+def _compare_areas(
+    table: pd.DataFrame, settings: Basins, notes: list[Note]
+) -> tuple[pd.DataFrame, pd.Series]:
+    flags = pd.Series("", table.index, dtype="str")
+    if PUBLISHED_AREA not in table:
+        if settings.use_area == "published":
+            raise InputError('basins.use_area is "published", so set area under [gages].')
+        return table, flags
+    polygon, published = table[AREA], table[PUBLISHED_AREA]
+    apart = table.index[(polygon / published - 1).abs() > settings.area_tolerance]
+    flags[apart] = [
+        f"polygon area {significant(polygon[site], 4)} km2 against "
+        f"{significant(published[site], 4)} published"
+        for site in apart
+    ]
+    text = f"{AREA} is the {settings.use_area} area."
+    if len(apart):
+        text += (
+            f" The polygon and published areas differ by over {settings.area_tolerance:.0%} at "
+            f"{counted(len(apart), 'gage')} ({listing(apart)}). Check those polygons."
+        )
+    notes.append(Note(text, attention=bool(len(apart))))
+    used = polygon if settings.use_area == "polygon" else published
+    return table.assign(**{POLYGON_AREA: polygon, AREA: used}), flags
+
+
+def _regions(
+    study: Study, table: pd.DataFrame, basins: gpd.GeoSeries | None, workspace: Workspace
+) -> pd.Series:
+    """The region that holds most of the basin, or else its centroid, or else the gage."""
+    settings = study.regions
+    if settings is None or settings.column:
+        column = settings and settings.column
+        if column not in table:
+            raise InputError(f"regions.column is {column}, which no table has.")
+        return table[column]
+    if basins is not None:
+        shares = measure_regions(basins, settings, workspace)
+        inside = shares[shares.sum(axis=1) > 0]
+        largest = inside.idxmax(axis=1) if inside.size else pd.Series(dtype="str")
+        regions = largest.str.removeprefix(REGION_SHARE_PREFIX)
+    else:
+        points = gage_points(table, CENTROID).combine_first(gage_points(table))
+        regions = overlay.region_of_points(points, read_regions(settings))
+    if regions.isna().all():
+        raise InputError(f"No gage lies in a region of {settings.path}. Check their coordinates.")
+    return regions.reindex(table.index).astype("str")
+
+
+def _nested_pairs(
+    study: Study,
+    table: pd.DataFrame,
+    basins: gpd.GeoSeries | None,
+    workspace: Workspace,
+    notes: list[Note],
+) -> tuple[pd.DataFrame, str]:
+    rule = study.screening.rule
+    if basins is not None and rule != "standardized-distance":
+        pairs = workspace.cached("nesting", basins, partial(nested_by_polygons, basins))
+        return pairs, rule or "area-ratio"
+    placed = table.reindex(columns=[AREA, *CENTROID]).dropna()
+    placed = placed[placed[AREA] > 0]
+    if len(placed):
+        notes.append(Note("Nesting is inferred from the distance between basin centroids."))
+        pairs = workspace.cached("nesting", placed, partial(nested_by_distance, placed))
+        return pairs, rule or "standardized-distance"
+    lacking = "basin polygons, or areas and centroids"
+    if rule not in (None, "none"):
+        raise InputError(f'screening.rule = "{rule}" needs {lacking}. Add them, or set "none".')
+    if rule is None and study.models:
+        notes.append(Note(f"Nested gages were not screened out: that needs {lacking}.", True))
+    empty = {"inner_id": "str", "outer_id": "str", "area_ratio": "float"}
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in empty.items()}), "none"

@@ -1,0 +1,213 @@
+"""The read stage: every table and record file, joined by id. Layers are read where used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import geopandas as gpd
+import pandas as pd
+
+from regionalize.errors import InputError, listing
+from regionalize.formatting import counted
+from regionalize.notes import Note
+from regionalize.regression.terms import variables_of
+from regionalize.sites import SITE_ID
+from regionalize.study.gage_statistics import GageStatistics
+from regionalize.study.gage_table import join_site_files, not_selected, unmatched_note
+from regionalize.study.identifiers import mismatch_hint, require_overlap, study_ids
+from regionalize.study.imports import import_study
+from regionalize.study.problems import Problems
+from regionalize.study.record_files import GageRecords, read_measurements, read_records
+from regionalize.study.settings.inputs import Basins
+from regionalize.study.settings.study import Study
+from regionalize.study.site_files import (
+    SiteFile,
+    id_column,
+    one_polygon_per_site,
+    read_layer,
+    read_site_file,
+)
+from regionalize.study.supplied_statistics import read_statistics
+
+MAX_GAGES = 50_000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    gages: pd.DataFrame
+    """The selected gages in order of id, with the columns of every table."""
+    left_out: pd.DataFrame
+    """The other gages that came in, with the same columns and a `reason`."""
+    basins: gpd.GeoSeries | None
+    records: GageRecords
+    measurements: Mapping[str, pd.Series]
+    given: GageStatistics | None
+    """Statistics that were imported or supplied."""
+    units: str
+    notes: tuple[Note, ...]
+
+
+@dataclass
+class _Files:
+    """What has been read so far."""
+
+    gages: SiteFile | None = None
+    tables: list[SiteFile] = field(default_factory=list)
+    imported_table: SiteFile | None = None
+    basins: gpd.GeoSeries | None = None
+    records: GageRecords = field(default_factory=GageRecords)
+    measurements: Mapping[str, pd.Series] = field(default_factory=dict)
+    given: GageStatistics | None = None
+    notes: list[Note] = field(default_factory=list)
+
+    @property
+    def flow_ids(self) -> pd.Index:
+        """The gages that have records or statistics."""
+        given = [] if self.given is None else list(self.given.table[SITE_ID])
+        return _ids([*self.records.ids, *self.measurements, *given])
+
+
+def read_inputs(study: Study) -> Inputs:
+    files = _read_files(study)
+    listed = _listed_gages(files)
+    everyone = listed.union(files.flow_ids)
+    if len(everyone) > MAX_GAGES:
+        raise InputError(
+            f"The study has {len(everyone):,} gages, and the limit is {MAX_GAGES:,}. "
+            "Check that id names the column of gage ids, or split the study by region."
+        )
+    problems = Problems()
+    for source, ids in _sources(study, files).items():
+        with problems.gathering():
+            require_overlap(listed, ids, source)
+    site_files = [f for f in (files.gages, files.imported_table, *files.tables) if f is not None]
+    with problems.gathering():
+        numbers, labels = _used_columns(study)
+        table = join_site_files(everyone, site_files, numbers=numbers, labels=labels)
+    problems.raise_any()
+    for name, values in files.records.sites.reindex(everyone).items():
+        table[name] = table[name].fillna(values) if name in table else values
+
+    unlisted = everyone.difference(listed)
+    without_flows = listed.difference(files.flow_ids)
+    reasons = dict.fromkeys(unlisted, "has flows, but is not among the study's gages")
+    if len(unlisted):
+        hint = mismatch_hint(unlisted, without_flows)
+        text = f"Flows are given for {counted(len(unlisted), 'id')} not among the study's gages"
+        files.notes.append(Note(f"{text}: {listing(unlisted)}.{hint}", attention=bool(hint)))
+    if study.gages:
+        reasons |= not_selected(table.loc[listed], study.gages.select)
+    gages = table.drop(index=list(reasons))
+    for source, ids in _sources(study, files, optional=True).items():
+        files.notes += unmatched_note(gages.index, ids, source)
+    _require_known(study, everyone)
+    return Inputs(
+        gages=gages,
+        left_out=table.loc[sorted(reasons)].assign(reason=pd.Series(reasons, dtype="str")),
+        basins=None if files.basins is None else files.basins.reindex(gages.index).dropna(),
+        records=files.records,
+        measurements=files.measurements,
+        given=files.given,
+        units=study.statistics.units or files.records.units or "",
+        notes=(*files.notes, *(Note(note) for file in site_files for note in file.notes)),
+    )
+
+
+def _read_files(study: Study) -> _Files:
+    files, problems = _Files(), Problems()
+    if study.imported:
+        with problems.gathering():
+            imported = import_study(study.imported, study.statistics)
+            files.records, files.given = imported.records, imported.statistics
+            if study.imported.format == "wreg" and not study.gages:
+                files.gages = imported.sites
+            else:
+                files.imported_table = imported.sites
+    if study.gages:
+        with problems.gathering():
+            files.gages = read_site_file(study.gages)
+    if study.basins:
+        with problems.gathering():
+            files.basins, notes = _read_basins(study.basins)
+            files.notes += map(Note, notes)
+    for table in study.tables:
+        with problems.gathering():
+            files.tables.append(read_site_file(table))
+    if study.records:
+        with problems.gathering():
+            files.records = read_records(study.records, daily=bool(study.statistics.daily))
+    if study.statistics.path:
+        with problems.gathering():
+            files.given = read_statistics(study.statistics.path, study.statistics)
+    if study.extension and study.extension.base_flow:
+        with problems.gathering():
+            files.measurements = read_measurements(study.extension.base_flow)
+    problems.raise_any()
+    return files
+
+
+def _read_basins(settings: Basins) -> tuple[gpd.GeoSeries, tuple[str, ...]]:
+    layer, table = read_layer(settings, kind="polygon")
+    ids = study_ids(table.ids(id_column(table, settings.id)), settings, settings.path)
+    shapes = layer.geometry.set_axis(pd.Index(ids, name=SITE_ID, dtype="str"))
+    return one_polygon_per_site(shapes, settings.path), tuple(layer.attrs.get("notes", ()))
+
+
+def _listed_gages(files: _Files) -> pd.Index:
+    """The ids of the first of [gages], [basins], the flows and [[tables]] that the study has."""
+    if files.gages is not None:
+        return _ids(files.gages.frame.index)
+    if files.basins is not None:
+        return _ids(files.basins.index)
+    return (
+        files.flow_ids
+        if len(files.flow_ids) or not files.tables
+        else _ids(files.tables[0].frame.index)
+    )
+
+
+def _sources(study: Study, files: _Files, *, optional: bool = False) -> dict[object, pd.Index]:
+    """The ids in each file that is joined to the gages."""
+    tables = [*files.tables, *([files.imported_table] if optional and files.imported_table else [])]
+    sources: dict[object, pd.Index] = {table.table.path: table.frame.index for table in tables}
+    if study.basins and files.basins is not None:
+        sources[study.basins.path] = files.basins.index
+    if study.records:
+        sources[study.records.path[0]] = _ids([*files.records.ids, *files.measurements])
+    if files.given is not None:
+        source = study.imported.path if study.imported else study.statistics.path
+        sources[source] = _ids(files.given.table[SITE_ID])
+    return sources
+
+
+def _used_columns(study: Study) -> tuple[set[str], set[str]]:
+    """The table columns that the study uses as numbers, and as labels."""
+    numbers = set(study.variables)
+    if study.regional_skew:
+        numbers |= set(variables_of(study.regional_skew.terms))
+    if isinstance(study.statistics.regional_skew, str):
+        numbers.add(study.statistics.regional_skew)
+    labels = set(study.gages.select.where if study.gages else ())
+    if study.regions and study.regions.column:
+        labels.add(study.regions.column)
+    return numbers, labels
+
+
+def _require_known(study: Study, gages: pd.Index) -> None:
+    """A mistyped id in a setting would quietly leave the gage that was meant as it is."""
+    index = study.extension.index if study.extension else {}
+    compared = study.record_checks.double_mass
+    named = {
+        "screening.exclude": list(study.screening.exclude),
+        "extension.index": [*index, *index.values()],
+        "record_checks.double_mass": [*compared, *(i for ids in compared.values() for i in ids)],
+    }
+    problems = Problems()
+    for key, ids in named.items():
+        if unknown := [site for site in ids if site not in gages]:
+            hint = mismatch_hint(unknown, gages)
+            problems.add(f"{key} names {listing(unknown)}, which the study does not have.{hint}")
+    problems.raise_any()
+
+
+def _ids(ids: object) -> pd.Index:
+    return pd.Index(ids, name=SITE_ID, dtype="str").unique().sort_values()

@@ -1,0 +1,111 @@
+"""The screen stage: which gages enter the fits, and why each of the others does not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from regionalize.errors import FitError, listing
+from regionalize.formatting import counted
+from regionalize.notes import Note
+from regionalize.sites import OUTLET, REGION, SITE_ID
+from regionalize.study.gage_statistics import GageStatistics
+from regionalize.study.nested_gages import concurrent_years, screen_nested
+from regionalize.study.settings.study import Study
+from regionalize.study.site_files import NAME
+from regionalize.study.stages.attributes import Attributes
+from regionalize.study.stages.read import Inputs
+
+
+@dataclass(frozen=True)
+class Screened:
+    used: pd.Index
+    gages: pd.DataFrame
+    """gages.csv, by site id: every gage that came in."""
+    nesting: pd.DataFrame
+    notes: tuple[Note, ...]
+
+
+def screen_gages(
+    study: Study, inputs: Inputs, attributes: Attributes, statistics: GageStatistics
+) -> Screened:
+    """A gage gets the first reason that applies. Nesting is judged among those that remain."""
+    gages = attributes.table
+    reasons: dict[str, str] = {}
+    for site, reason in _reasons(study, inputs, attributes, statistics):
+        if site in gages.index:
+            reasons.setdefault(site, reason)
+    years = statistics.years.reindex(gages.index)
+    series = next(iter(statistics.series.values()), None)
+    redundancy = screen_nested(study, attributes, years.drop(index=list(reasons)), series)
+    reasons |= redundancy.reasons.to_dict()
+
+    ends = ["inner_id", "outer_id"]
+    nesting = attributes.nested.assign(concurrent_years=concurrent_years(attributes.nested, series))
+    nesting = nesting.merge(redundancy.pairs[[*ends, "redundant"]], how="left", on=ends)
+    nesting = nesting.assign(
+        concurrent_years=nesting["concurrent_years"].astype("Int64"),
+        redundant=nesting["redundant"].eq(True),
+    )
+    everyone = pd.concat([gages.assign(reason=pd.Series(reasons, dtype="str")), inputs.left_out])
+    table = everyone[[name for name in (NAME, *OUTLET, REGION) if name in everyone]].assign(
+        years=years, flags=attributes.flags
+    )
+    table.insert(0, "status", everyone["reason"].isna().map({True: "used", False: "excluded"}))
+    table.insert(1, "reason", everyone["reason"])
+    table = table.fillna({"reason": "", "flags": ""}).sort_index().rename_axis(SITE_ID)
+    used = gages.index.difference(list(reasons)).rename(SITE_ID)
+    if used.empty and study.models:
+        cases = listing((f"{site} ({reason})" for site, reason in reasons.items()), most=3)
+        raise FitError(f"Screening leaves no gage to fit: {cases}.")
+    return Screened(used, table, nesting, _notes(len(used), len(gages), len(redundancy.reasons)))
+
+
+def _reasons(
+    study: Study, inputs: Inputs, attributes: Attributes, statistics: GageStatistics
+) -> Iterator[tuple[str, str]]:
+    gages = attributes.table
+    yield from study.screening.exclude.items()
+    yield from statistics.reasons.items()
+    for site in gages.index.difference(statistics.table[SITE_ID].unique()):
+        yield site, "no flows"
+    for site, years in statistics.years.items():
+        # The equivalent years of a partial-record gage are its weight, not its record's length.
+        if years < study.min_years and site not in inputs.measurements:
+            yield site, f"{counted(int(years), 'usable year')}, fewer than {study.min_years}"
+    for statistic in _modelled(study, statistics):
+        rows = statistics.of(statistic, gages.index)
+        for site in gages.index[rows["value"].isna()]:
+            yield site, f"no value of {statistic}"
+    for name in _needed_columns(study, statistics):
+        if name in gages:
+            for site in gages.index[gages[name].isna()]:
+                detail = attributes.flags[site]
+                yield site, f"{name} is missing" + (f" ({detail})" if detail else "")
+
+
+def _modelled(study: Study, statistics: GageStatistics) -> list[str]:
+    wanted = {s for model in study.models.values() for s in model.statistics or statistics.names}
+    return [name for name in statistics.names if name in wanted]
+
+
+def _needed_columns(study: Study, statistics: GageStatistics) -> list[str]:
+    """All models share one set of gages, so a gage needs what any of them uses."""
+    models = study.models.values()
+    placed = any(
+        model.needs_location or (statistics.series_of and model.method.startswith("gls"))
+        for model in models
+    )
+    return [
+        *study.variables,
+        *([REGION] if any(model.needs_regions for model in models) else []),
+        *(OUTLET if placed else []),
+    ]
+
+
+def _notes(used: int, selected: int, redundant: int) -> tuple[Note, ...]:
+    text = f"{used:,} of {counted(selected, 'gage')} are used"
+    if used < selected:
+        text += f"; {redundant:,} repeat a nested gage, and {selected - used - redundant:,} are "
+        text += "excluded for other reasons"
+    return (Note(f"{text}.", attention=used < selected / 2),)

@@ -1,0 +1,91 @@
+"""Ungaged sites from a file of polygons or attributes, made ready for a study's models."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import geopandas as gpd
+import pandas as pd
+from pydantic import Field
+
+from regionalize.basins import overlay
+from regionalize.errors import InputError, listing, suggestion
+from regionalize.notes import Note
+from regionalize.sites import AREA, CENTROID, REGION, REGION_SHARE_PREFIX
+from regionalize.study.attribute_layers import read_regions
+from regionalize.study.basin_attributes import measure_basins, measure_regions, with_both_areas
+from regionalize.study.gage_table import gage_points
+from regionalize.study.settings.base import Section
+from regionalize.study.settings.inputs import Attribute, Regions
+from regionalize.study.site_files import PUBLISHED_AREA, SiteFile
+from regionalize.study.workspace import Workspace
+
+
+class Layers(Section):
+    """The sections of a study that say how a basin is measured. `model.json` keeps them."""
+
+    attributes: dict[str, Attribute] = Field(default_factory=dict)
+    regions: Regions | None = None
+
+
+@dataclass(frozen=True)
+class Sites:
+    table: pd.DataFrame
+    flags: pd.Series
+    geometry: gpd.GeoSeries | None
+    notes: tuple[Note, ...] = ()
+
+
+def prepare_sites(
+    file: SiteFile, variables: Collection[str], layers: Layers, workspace: Workspace
+) -> Sites:
+    """Measure what the layers can give, and take the rest from the file's own columns."""
+    table, notes = _given_columns(file, variables), [Note(note) for note in file.notes]
+    flags = pd.Series("", table.index, dtype="str")
+    if file.polygons is not None:
+        wanted = {name: found for name, found in layers.attributes.items() if name in variables}
+        measured = measure_basins(file.polygons, wanted, workspace)
+        if both := [name for name in measured.table if name in table and name in variables]:
+            text = f"{file.table.path} has columns {listing(both)}; the measured values are used."
+            notes.append(Note(text))
+        table = table.drop(columns=measured.table.columns, errors="ignore").join(measured.table)
+        flags = measured.flags.reindex(table.index, fill_value="no basin polygon")
+    table = with_both_areas(table)
+    for name in variables:
+        if name not in table:
+            remedy = "Add the column"
+            if name in layers.attributes and file.polygons is None:
+                remedy += ", or give basin polygons"
+            raise InputError(
+                f"{file.table.path} lacks {name}, which the model needs. {remedy}. "
+                + suggestion(name, table)
+            )
+    if layers.regions:
+        table = _with_regions(table, file, layers.regions, workspace)
+    geometry = gage_points(table) if file.polygons is None else file.polygons
+    return Sites(table, flags, geometry if len(geometry) else None, tuple(notes))
+
+
+def _given_columns(file: SiteFile, variables: Collection[str]) -> pd.DataFrame:
+    """The file's columns, with those that the models use checked and spelt as the models do."""
+    table = file.frame.copy()
+    for name in (*variables, *CENTROID):
+        column = name if name in table else file.table.find(name)
+        if column in file.frame:
+            table[name] = file.numbers(str(column))
+    if PUBLISHED_AREA in table and AREA not in table:
+        table[AREA] = table[PUBLISHED_AREA]
+    return table
+
+
+def _with_regions(
+    table: pd.DataFrame, file: SiteFile, regions: Regions, workspace: Workspace
+) -> pd.DataFrame:
+    if regions.path and file.polygons is not None:
+        stale = [name for name in table if name == REGION or name.startswith(REGION_SHARE_PREFIX)]
+        return table.drop(columns=stale).join(measure_regions(file.polygons, regions, workspace))
+    if column := file.table.find(*filter(None, (regions.column, REGION, regions.id))):
+        return table.assign(**{REGION: file.text(column)}) if column in file.frame else table
+    points = gage_points(table, CENTROID).combine_first(gage_points(table))
+    if regions.path and len(points):
+        return table.assign(**{REGION: overlay.region_of_points(points, read_regions(regions))})
+    return table
