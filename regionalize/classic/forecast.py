@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 
 import pandas as pd
 
@@ -139,14 +140,18 @@ def _stages(
     unknown: Sequence[str],
 ) -> list[dict[str, float]]:
     """What is known at the first forecast and at each revision. NaN is not known."""
-    for name in (*(known or {}), *unknown, *(name for stage in revisions for name in stage.keys())):
+    first = {} if known is None else dict(known)
+    for name in (*first, *unknown, *(name for stage in revisions for name in stage)):
         if name not in variables:
             raise InputError(f"{name} is in none of the terms. {suggestion(name, variables)}")
     if known is None and not revisions:
         return []
-    stages = [{name: value for name, value in (known or {}).items() if name not in unknown}]
+    stages = [{name: value for name, value in first.items() if name not in unknown}]
     for revision in revisions:
         stages.append({**stages[-1], **revision})
+    for name, value in (item for stage in stages for item in stage.items()):
+        if not isinstance(value, Real) or math.isinf(value):
+            raise InputError(f"The known value of {name} is {value!r}. It must be a number.")
     return [{k: value for k, value in stage.items() if not math.isnan(value)} for stage in stages]
 
 

@@ -98,7 +98,9 @@ def fit_mlrp(
     listed = pd.concat(_residuals(one, observed, identity, response) for one in equations)
     return MlrpFit(
         title=f"Dependent variable {label(response)}, {counted(len(values), 'observation')}",
-        data=pd.DataFrame(identity).join(values.reset_index(drop=True), rsuffix="_value"),
+        data=pd.DataFrame(identity).join(
+            rows.reset_index(drop=True).rename(columns={name: f"{name}_value" for name in identity})
+        ),
         statistics=pd.DataFrame(
             {"average": values.mean(), "variance": values.var(), "standard_deviation": values.std()}
         ).reset_index(names="variable"),

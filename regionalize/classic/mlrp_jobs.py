@@ -23,7 +23,8 @@ def combine(
     >>> combine([length, slope], [-2, 1, 8, 5, 6, -1, 1, 7, 4], [0.5])
     array([5.])
     """
-    argument = accumulator = stored = zero = np.zeros(len(columns[0]))
+    zero: FloatArray = np.zeros(len(columns[0]))
+    argument = accumulator = stored = zero
     unused = iter(constants)
     for code in operations:
         if code < 0:

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 def histogram(
     file: Annotated[
-        Path, typer.Argument(help="A table of values, or of classes: lower, upper, count.")
+        Path,
+        typer.Argument(
+            help="A table of values or of classes (lower, upper, count), or USGS peaks."
+        ),
     ],
     column: Annotated[str | None, typer.Option(help="The column of values.")] = None,
     id_column: Annotated[
@@ -60,15 +63,14 @@ def histogram(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Fit a density to a histogram by least squares (Grant, 1973)."""
-    from regionalize.io.samples import HISTOGRAM_COLUMNS, samples_by_site
-
     source = sections.TableSource(file, sheet, decimal, missing)
-    cells = source.read([column] if column else HISTOGRAM_COLUMNS)
-    samples = samples_by_site(cells, column=column, id_column=id_column, size=sample_size)
+    samples, notes = _read(source, column, id_column, sample_size)
     if site is not None:
         if site not in samples:
             raise InputError(f"{file} has no site {site}. {suggestion(site, samples)}")
         samples = {site: samples[site]}
+    for name in sorted(samples.keys() & notes.keys()):
+        warn(f"{file}, site {name}: {notes[name]}")
     if plot and len(samples) > 1:
         raise InputError(f"{file} has {len(samples)} sites. Choose one to plot with --site.")
 
@@ -97,6 +99,23 @@ def histogram(
             for name, fit in fits.items()
         }
         sections.print_stacked(chosen, "site_id", form)
+
+
+def _read(
+    source: sections.TableSource, column: str | None, id_column: str | None, size: int | None
+) -> tuple[dict[str, FloatArray | Histogram], dict[str, str]]:
+    """The sample of each site, and notes on some of them."""
+    from regionalize.io import samples
+    from regionalize.io.peak_files import read_peaks
+    from regionalize.io.peak_formats import Layout, recognise
+    from regionalize.io.peak_table import PeakColumns
+
+    if recognise(source.path)[0] is Layout.TABLE:
+        cells = source.read([column] if column else samples.HISTOGRAM_COLUMNS)
+        if not samples.has_coded_peaks(cells, column):
+            return samples.samples_by_site(cells, column=column, id_column=id_column, size=size), {}
+    peaks = read_peaks(source.path, columns=PeakColumns(id=id_column), **source.options())
+    return samples.peak_samples(peaks.records)
 
 
 def _fit_each(

@@ -36,16 +36,17 @@ class TableSource:
     decimal: str | None
     missing: list[str] | None
 
-    def read(self, expect: Sequence[str]) -> Table:
-        from regionalize.io.table_reader import read_table
-
+    def options(self) -> dict[str, Any]:
         codes = [
             float(code) if re.fullmatch(r"[-+]?\d+\.?\d*", code) else code
             for code in self.missing or ()
         ]
-        return read_table(
-            self.path, expect=expect, sheet=self.sheet, decimal=self.decimal, missing=codes
-        )
+        return {"sheet": self.sheet, "decimal": self.decimal, "missing": codes}
+
+    def read(self, expect: Sequence[str]) -> Table:
+        from regionalize.io.table_reader import read_table
+
+        return read_table(self.path, expect=expect, **self.options())
 
 
 def split_list(texts: Iterable[str] | None, separator: str = ",") -> list[str]:

@@ -38,13 +38,21 @@ class Field:
     scale: int = 0
     card: int = 0
 
+    @property
+    def last_column(self) -> int:
+        return self.column + self.width - 1
+
+    @property
+    def span(self) -> str:
+        return f"columns {self.column}-{self.last_column}"
+
     def text(self, line: str) -> str:
-        return line[self.column - 1 : self.column - 1 + self.width].ljust(self.width)
+        return line[self.column - 1 : self.last_column].ljust(self.width)
 
     def number(self, line: str) -> float | None:
         """The number in the field, or None if it is blank.
 
-        >>> Field(3, 6, decimals=2).number("DT  1234"), Field(1, 6).number("1.5-2")
+        >>> Field(3, 6, decimals=2).number("DT  1234"), Field(1, 5).number("1.5-2")
         (12.34, 0.015)
         """
         cell = self.text(line)
@@ -52,16 +60,15 @@ class Field:
         if not written:
             return None
         start = self.column + cell.index(written)
-        span = f"columns {self.column}-{self.column + self.width - 1}"
         match = _NUMBER.fullmatch(written.upper())
         if not match:
-            raise ColumnError(f'"{written}" is not a number. Put one number in {span}.', start)
+            raise ColumnError(f'"{written}" is not a number. Put one number in {self.span}.', start)
         digits, exponent = match.groups()
         # Compilers of the time read trailing blanks as zeros, and today's skip them.
         if not cell.endswith(written) and (exponent or "." not in digits) and float(digits):
             raise ColumnError(
-                f'"{written}" stops short of the end of {span}, where Fortran may read the blanks '
-                "after it as zeros. Move it to the right.",
+                f'"{written}" stops short of the end of {self.span}, where Fortran may read the '
+                "blanks after it as zeros. Move it to the right.",
                 start,
             )
         power = int(exponent) if exponent else -self.scale

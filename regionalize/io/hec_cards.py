@@ -46,13 +46,13 @@ class Card:
             raise self.error(
                 field.column,
                 f"{name} is {self.words(field) or 'blank'}. It must be a whole number from "
-                f"{lowest} to {highest}, in columns {field.column}-{field.column + field.width - 1}.",
+                f"{lowest} to {highest}, in {field.span}.",
             )
         return int(value)
 
     def refuse_overrun(self, field: Field) -> None:
         """Stop at an entry that runs on into the next field, where that field is not read."""
-        end = field.column + field.width - 1
+        end = field.last_column
         pair = self.text[end - 1 : end + 1]
         if end < 80 and len(pair) == 2 and " " not in pair:
             raise self.error(end + 1, f"The entry runs past column {end}. Move it to the left.")

@@ -60,6 +60,10 @@ def read_mlrp_deck(path: str | Path) -> list[DeckAnalysis]:
 def parse_mlrp_deck(text: str, name: str) -> list[DeckAnalysis]:
     """The analyses in the text of a deck, which messages will call `name`."""
     deck = Deck(text, name)
+    if deck.top.code != "T1":
+        raise deck.top.error(
+            1, "A deck begins with a T1 card. If this is a table, give --response and --terms."
+        )
     analyses: list[DeckAnalysis] = []
     while deck or not analyses:
         cards = [deck.take("T1")]

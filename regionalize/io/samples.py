@@ -1,9 +1,12 @@
-"""Samples, or ready-made histograms, from a table."""
+"""Samples, or ready-made histograms, from a table or a file of annual peaks."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from regionalize.arrays import FloatArray
-from regionalize.errors import InputError, listing
+from regionalize.errors import FitError, InputError, listing
+from regionalize.formatting import counted
 from regionalize.io.observations import (
     SITE_COLUMNS,
     YEAR_COLUMNS,
@@ -11,7 +14,11 @@ from regionalize.io.observations import (
     refuse_summary_rows,
 )
 from regionalize.io.table import Table
+from regionalize.io.waterdata_peaks import is_waterdata_peaks
+from regionalize.records.annual import exclusions, systematic_series
+from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.histogram import Histogram
+from regionalize.records.peaks import PeakRecord
 
 HISTOGRAM_COLUMNS = ("lower", "upper", "count")
 
@@ -38,6 +45,33 @@ def samples_by_site(
         return {str(site): _histogram(table.take(ids == site), size) for site in np.unique(ids)}
     values = checked_numbers(table, column or _only_column(table, id_column))
     return {str(site): part.to_numpy() for site, part in values.groupby(ids)}
+
+
+def has_coded_peaks(table: Table, column: str | None) -> bool:
+    """Whether the values to fit are USGS peaks, of which some may be historic or regulated."""
+    if not (table.find("peak_cd") or is_waterdata_peaks(table)):
+        return False
+    return column is None or table.find(column) == table.find("peak_va", "value")
+
+
+def peak_samples(
+    records: Iterable[PeakRecord],
+) -> tuple[dict[str, FloatArray | Histogram], dict[str, str]]:
+    """Each gage's systematic peaks, and a note for each gage that has others."""
+    settings = FrequencySettings(method="histogram")
+    samples: dict[str, FloatArray | Histogram] = {}
+    notes = {}
+    for record in records:
+        try:
+            series = systematic_series(record, settings)
+        except FitError as error:
+            samples[record.site_id], notes[record.site_id] = np.empty(0), str(error)
+            continue
+        samples[record.site_id] = series.to_numpy()
+        if others := len(record.peaks) - len(series):
+            reasons = listing(sorted(set(filter(None, exclusions(record, settings)))))
+            notes[record.site_id] = f"{counted(others, 'row')} left out. {reasons}".strip()
+    return samples, notes
 
 
 def _only_column(table: Table, id_column: str | None) -> str:

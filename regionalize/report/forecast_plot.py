@@ -50,8 +50,8 @@ def _draw_estimates(
         alpha=0.35,
         label=f"Ford's {100 * level:g}% limits: a low, a middle and a high year",
     )
-    panel.plot(fitted["estimate"], fitted["observed"], "o", color=BLUE, label="Past years")
-    _label_years(panel, fitted["year"], fitted["estimate"], fitted["observed"])
+    panel.plot(fitted["forecast"], fitted["observed"], "o", color=BLUE, label="Past years")
+    _label_years(panel, fitted["year"], fitted["forecast"], fitted["observed"])
     if len(forecasts):
         last = forecasts.iloc[-1]
         panel.errorbar(
@@ -65,7 +65,7 @@ def _draw_estimates(
         )
     middle = fitted["observed"].mean()
     panel.axline((middle, middle), slope=1, color=INK, linewidth=0.8)
-    panel.set(xlabel="Estimated", ylabel="Observed")
+    panel.set(xlabel="Estimated from what is known on the forecast date", ylabel="Observed")
     panel.set_title(fitted["response"].iloc[0], fontsize=10)
     panel.legend(frameon=False, fontsize=8, loc="upper left")
 
@@ -80,7 +80,8 @@ def _draw_hindcast(hindcast: pd.DataFrame, level: float, panel: Axes) -> None:
     panel.set_xticks(places[::every], hindcast["year"].astype(str)[::every])
     panel.set_title("Each year forecast from the others", fontsize=10)
     panel.set(xlabel="Year", ylabel="Runoff")
-    panel.legend(frameon=False, fontsize=8)
+    panel.margins(y=0.15)
+    panel.legend(frameon=False, fontsize=8, loc="upper center", ncols=2)
 
 
 def _draw_candidate(fitted: pd.DataFrame, term: str, panel: Axes) -> None:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from regionalize.records.histogram import HistogramFit
-from regionalize.report.style import BLUE, GREEN, GREY, INK, VERMILION, new_figure
+from regionalize.report.style import BLUE, GREEN, GREY, VERMILION, new_figure
 
 _METHODS = {
     "least_squares": (BLUE, "o", "-"),
@@ -54,17 +54,19 @@ def _draw_classes(panel: Axes, fit: HistogramFit) -> None:
 
 def _draw_region(panel: Axes, fit: HistogramFit) -> None:
     region = fit.region
-    (across, x), (up, y) = region.grid.items()
-    panel.contourf(x, y, region.confidence, [-1, region.level], colors=BLUE, alpha=0.15)
-    levels = sorted({0.5, region.level})
-    lines = panel.contour(x, y, region.confidence, levels, colors=GREY, linewidths=0.9)
-    panel.clabel(lines, fmt=lambda level: f"{100 * level:g}%", fontsize=8, colors=INK)
+    grid, confidence = region.section()
+    (across, x), (up, y) = grid.items()
+    panel.contourf(x, y, confidence, [-1, region.level], colors=BLUE, alpha=0.15)
+    for level, line in {0.5: ":", region.level: "-"}.items():
+        panel.contour(x, y, confidence, [level], colors=GREY, linestyles=line, linewidths=1)
+        panel.plot([], color=GREY, linestyle=line, linewidth=1, label=f"{100 * level:g}%")
+    panel.legend(frameon=False, fontsize=9, loc="upper left")
     for method, (colour, marker, _) in _METHODS.items():
         # A point with other values of the further parameters is not in this cross-section.
         if method == "least_squares" or len(fit.parameters) == 2:
             panel.plot(*fit.parameters[method][:2], color=colour, marker=marker, linestyle="")
 
-    inside = region.confidence <= region.level
+    inside = confidence <= region.level
     for values, row, set_limits in ((x, 0, panel.set_xlim), (y, 1, panel.set_ylim)):
         shown = np.append(values[inside], fit.parameters.loc[row, list(_METHODS)].astype(float))
         low, high = np.nanmin(shown), np.nanmax(shown)

@@ -15,6 +15,7 @@ from scipy import optimize, special, stats
 
 from regionalize.arrays import FloatArray
 from regionalize.errors import FitError
+from regionalize.records.pearson3 import exceedance_probability, frequency_factor
 
 # Keeps the weight of a class that the density misses altogether finite.
 _LEAST_PROBABILITY = 1e-100
@@ -150,11 +151,11 @@ class Pearson3(Normal):
     def tails(self, point: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         mean, log_deviation, skew = _coordinates(point)
         deviates = (values - mean) / np.exp(log_deviation)
-        return stats.pearson3.cdf(deviates, skew), stats.pearson3.cdf(-deviates, -skew)
+        return exceedance_probability(-skew, -deviates), exceedance_probability(skew, deviates)
 
     def exceeded(self, point: FloatArray, aeps: FloatArray) -> FloatArray:
         mean, log_deviation, skew = _coordinates(point)
-        return mean + np.exp(log_deviation) * stats.pearson3.isf(aeps, skew)
+        return mean + np.exp(log_deviation) * frequency_factor(skew, aeps)
 
     def parameters(self, point: FloatArray, scale: float) -> dict[str, FloatArray]:
         return super().parameters(point, scale) | {"skew": point[..., 2]}
@@ -167,6 +168,9 @@ class Pearson3(Normal):
 
     def by_likelihood(self, sample: FloatArray) -> FloatArray:
         def cost(point: FloatArray) -> float:
+            # Past a skew of 2 the density is infinite at its bound.
+            if abs(point[2]) >= 2:
+                return math.inf
             return -stats.pearson3.logpdf(sample, point[2], point[0], math.exp(point[1])).sum()
 
         start = np.append(super().by_likelihood(sample), 0.0)
@@ -174,7 +178,7 @@ class Pearson3(Normal):
         found = optimize.minimize(
             cost, start, method="Nelder-Mead", options={"initial_simplex": simplex, "fatol": 1e-9}
         )
-        if not found.success or abs(found.x[2]) >= 2:
+        if not found.success or abs(found.x[2]) > 1.99:
             raise FitError("the likelihood grows without limit as the bound nears an observation")
         return found.x
 

@@ -86,7 +86,7 @@ def with_empty_classes(histogram: Histogram, *, down_to_zero: bool, above: int) 
     counts = np.pad(counts, (below, above))
     if not down_to_zero:
         return Histogram(edges, counts)
-    first = int(np.argmax(edges[1:] > 0))
+    first = int(np.count_nonzero(edges[1:] <= 0))
     if counts[:first].any():
         raise InputError(
             "The histogram has observations below zero, where this distribution has none. "

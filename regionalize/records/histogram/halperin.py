@@ -1,6 +1,6 @@
 """Halperin's confidence regions, and tolerance limits from them (Grant, 1973, chapter II)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
@@ -21,17 +21,23 @@ _GRID_POINTS = 91
 class ConfidenceRegion:
     """The region at `level`, and the least and greatest quantile in it (equation 2.20).
 
-    A limit is NaN where the region is open on that side. `confidence` is the level of the
-    smallest region that holds each point of a grid, whose parameter values `grid` gives by
-    name. With more than two parameters the grid is a cross-section through the estimate.
+    A limit is NaN where the region is open on that side.
     """
 
+    fit: DensityFit = field(repr=False)
     level: float
     bounded: bool
     lower: FloatArray
     upper: FloatArray
-    grid: dict[str, FloatArray]
-    confidence: FloatArray
+
+    def section(self) -> tuple[dict[str, FloatArray], FloatArray]:
+        """A grid of the first two parameters, and the least level that takes in each point.
+
+        Any further parameters keep their estimates.
+        """
+        points = _cross_section(self.fit, self.level)
+        named = self.fit.family.parameters(points, self.fit.scale)
+        return dict(list(named.items())[:2]), np.array([confidence_at(self.fit, p) for p in points])
 
 
 def confidence_at(fit: DensityFit, points: FloatArray) -> FloatArray:
@@ -76,15 +82,12 @@ def confidence_region(fit: DensityFit, aeps: FloatArray, level: float) -> Confid
     estimates = fit.quantiles(fit.point, aeps)
     open_sides = (heights[is_open] > np.concatenate([-estimates, estimates])).any(axis=0)
     limits = np.where(open_sides, np.nan, np.nanmax(heights, axis=0))
-    points = _cross_section(fit, level)
-    named = fit.family.parameters(points, fit.scale)
     return ConfidenceRegion(
+        fit,
         level,
         bounded=not is_open.any(),
         lower=-limits[: aeps.size],
         upper=limits[aeps.size :],
-        grid=dict(list(named.items())[:2]),
-        confidence=np.array([confidence_at(fit, row) for row in points]),
     )
 
 
