@@ -40,7 +40,8 @@ def order_table(model: Model, gages: pd.DataFrame) -> pd.DataFrame:
     rows = []
     unrepaired = replace(model, repair_order=False)
     for region, members in _by_region(model, gages).items() if model.rising else ():
-        trials = _trial_basins(gages, members, model.variables)
+        span = members if _has_own_range(model, region) else gages
+        trials = _trial_basins(span, members, model.variables)
         flows = unrepaired.evaluate(trials)
         for group in model.rising:
             for frequent, rare in pairwise(group):
@@ -65,10 +66,15 @@ def _by_region(model: Model, gages: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return served if predictor.proposed else served | {ALL_REGIONS: sites}
 
 
+def _has_own_range(model: Model, region: str) -> bool:
+    predictor = next(iter(model.statistics.values())).predictor
+    return isinstance(predictor, RegionalEquations) and region in predictor.ranges
+
+
 def _trial_basins(
-    gages: pd.DataFrame, members: pd.DataFrame, variables: tuple[str, ...]
+    span: pd.DataFrame, members: pd.DataFrame, variables: tuple[str, ...]
 ) -> pd.DataFrame:
-    """The members themselves, then the even spread, then the corners."""
+    """The members themselves, then an even spread over the range of `span`, then its corners."""
     count = len(variables)
     spread = qmc.Sobol(max(count, 1), scramble=False).random(_INTERIOR)[:, :count]
     corners = spread.round()
@@ -77,7 +83,7 @@ def _trial_basins(
     shares = np.vstack([spread, corners])
     trials = members.sort_index().iloc[np.arange(len(shares)) % len(members)].copy()
     for name, share in zip(variables, shares.T, strict=True):
-        trials[name] = _between(float(gages[name].min()), float(gages[name].max()), share)
+        trials[name] = _between(float(span[name].min()), float(span[name].max()), share)
     return pd.concat([members, trials], ignore_index=True)
 
 

@@ -20,8 +20,9 @@ from regionalize.regression.location import gage_location, site_points
 from regionalize.sites import CENTROID, OUTLET, REGION, SITE_ID, positions
 
 _NEIGHBOURS = 10
-# The tree itself follows the residuals, so a cut must gain more than BIC asks of one coefficient.
-_CUT_PENALTY = 4.0
+# The tree itself follows the residuals, so a cut must gain far more than BIC would ask. Simulated
+# noise at 40 to 800 gages gains this many times (ln n)^2 in deviance about one time in twenty.
+_CUT_PENALTY = 1.2
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,21 @@ def propose_regions(
     # A gage's own residual counts for a quarter, which keeps a sharp boundary from blurring.
     tree = _ward_tree(_adjacent(points, near), 0.75 * smoothed + 0.25 * sums / counts, counts)
 
-    parts = np.zeros(len(points), int)
-    squares = len(residuals) * residuals.var()
-    needed = -np.expm1(-_CUT_PENALTY * np.log(len(residuals)) / len(residuals))
-    for _ in range(most - 1):
+    parts = best = np.zeros(len(points), int)
+    squares = lowest = len(residuals) * residuals.var()
+    penalty = np.exp(_CUT_PENALTY * np.log(len(residuals)) ** 2 / len(residuals))
+    # A weak cut can open the way to strong ones, so all are made before their number is chosen.
+    for cuts in range(1, most):
         gain, edge = _best_cut(tree, parts, sums, counts, min_gages)
-        if not gain > needed * squares:
+        if not gain > 1e-9 * len(residuals) * residuals.var():
             break
         squares -= gain
         tree = np.delete(tree, edge, axis=0)
         parts = csgraph.connected_components(_graph(tree, len(points)), directed=False)[1]
-    ranks = np.argsort(np.argsort(np.bincount(parts, sums) / np.bincount(parts, counts))) + 1
-    labels = tuple(f"R{rank:0{len(str(len(ranks)))}}" for rank in ranks[parts[place]])
+        if squares * penalty**cuts < lowest:
+            best, lowest = parts, squares * penalty**cuts
+    ranks = np.argsort(np.argsort(np.bincount(best, sums) / np.bincount(best, counts))) + 1
+    labels = tuple(f"R{rank:0{len(str(len(ranks)))}}" for rank in ranks[best[place]])
     longitude, latitude = (gages[name].to_numpy(float) for name in columns)
     return ProposedRegions(tuple(gages.index), labels, longitude, latitude, columns == CENTROID)
 

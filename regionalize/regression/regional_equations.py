@@ -64,7 +64,8 @@ class RegionalEquations:
         """The errors of one basin's several estimates are taken to be perfectly correlated."""
         mean, flow, weight, deviation, line_deviation = np.zeros((5, len(sites)))
         freedom = np.full(len(sites), np.inf)
-        flags, parts = np.zeros(len(sites), int), np.zeros(len(sites), int)
+        flags: IntArray = np.zeros(len(sites), int)
+        parts = np.zeros(len(sites), int)
         for part in self._parts(sites):
             rows, found = part.rows, part.estimates
             flows = untransformed(found.mean, self.transform)
@@ -81,12 +82,13 @@ class RegionalEquations:
         if self.proposed:
             flags |= site_points(sites, self.proposed.columns)[1]
         blended = (parts > 1) & (flow > 0)
+        flags[parts > 1] |= Flag.SEVERAL_REGIONS
         return Estimates(
             mean=np.where(blended, transformed(flow, self.transform), mean),
             variance=(deviation / weight) ** 2,
             line_variance=(line_deviation / weight) ** 2,
             degrees_of_freedom=freedom,
-            flags=flags | np.where(parts > 1, Flag.SEVERAL_REGIONS, 0),
+            flags=flags,
         )
 
     def explain(self, sites: pd.DataFrame) -> list[str]:
@@ -131,7 +133,7 @@ class RegionalEquations:
         )
 
     def _parts(self, sites: pd.DataFrame) -> Iterator[_Part]:
-        shares = _shares(sites, self.proposed)
+        shares = checked_shares(sites, self.proposed)
         total = shares.sum(axis=1).to_numpy(float)
         covered = total >= 1 - SHARE_TOLERANCE
         needed = sites.filter(items=variables_of(self.terms))
@@ -175,13 +177,13 @@ class RegionalEquations:
 
 def main_regions(sites: pd.DataFrame, proposed: ProposedRegions | None) -> pd.Series:
     """The region that holds the most of each basin, or `NO_REGION`."""
-    shares = _shares(sites, proposed)
+    shares = checked_shares(sites, proposed)
     names = np.array([NO_REGION, *shares.columns], object)
     largest = np.column_stack([np.zeros(len(sites)), shares.to_numpy(float)]).argmax(axis=1)
     return pd.Series(names[largest], index=sites.index, name=REGION)
 
 
-def _shares(sites: pd.DataFrame, proposed: ProposedRegions | None) -> pd.DataFrame:
+def checked_shares(sites: pd.DataFrame, proposed: ProposedRegions | None = None) -> pd.DataFrame:
     """Share of each basin in each region, a column per region."""
     if proposed:
         return pd.get_dummies(proposed.assign(sites))

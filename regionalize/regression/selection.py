@@ -77,6 +77,7 @@ class _Search:
             )
         self.contenders: dict[Subset, float] = {}
         self.screened = 0
+        self.cut_short = False
 
     def run(self) -> list[Finalist]:
         """The best subsets that keep the limits, best first."""
@@ -163,7 +164,7 @@ class _Search:
             if len(kept) >= wanted and len(errors) >= _MIN_REFITS:
                 margin = 2 * np.ptp(errors) + 1e-3
                 if merit + min(errors) - margin > kept[wanted - 1].merit:
-                    break
+                    return kept[:wanted]
             finalist = self.judge.refit(subset)
             if np.isfinite(finalist.merit + merit):
                 errors.append(finalist.merit - merit)
@@ -171,6 +172,7 @@ class _Search:
                 kept.append(finalist)
                 # Subsets that tie, such as two spellings of one model, go by order of listing.
                 kept.sort(key=lambda found: (round(found.merit, 9), found.subset))
+        self.cut_short = len(self.contenders) >= MAX_REFITS
         return kept[:wanted]
 
 
@@ -215,6 +217,11 @@ def _notes(search: _Search, sample: Sample, terms: Sequence[str]) -> tuple[str, 
         notes.append("No candidate both kept the limits and improved the criterion.")
     elif len(terms) == search.most < min(selection.max_terms, len(search.judge.terms)):
         notes.append(f"{search.gages} gages limited the search to {counted(search.most, 'term')}.")
+    if search.cut_short:
+        notes.append(
+            f"Only the {MAX_REFITS:,} most promising subsets were refitted, and they differ so "
+            "little that another may be as good."
+        )
     spans = np.ptp(design_matrix(sample.gages, selection.candidates)[:, 1:], axis=0)
     if constant := [selection.candidates[number] for number in np.flatnonzero(spans == 0)]:
         notes.append(f"These candidates are the same at every gage: {listing(constant)}.")
