@@ -19,6 +19,7 @@ from regionalize.regression.region_proposal import propose_regions
 from regionalize.regression.regional_equations import RegionalEquations
 from regionalize.regression.sample import Sample
 from regionalize.regression.selection import Choice, select_terms
+from regionalize.regression.spatial import SpatialEquation, fit_spatial
 from regionalize.regression.spec import DEFAULT_INDEX, ModelSpec
 from regionalize.regression.subregions import Subregions, fit_subregions, subregions_leave_one_out
 from regionalize.regression.zeros import CensoredEquation, TwoStep, fit_tobit, fit_two_step, flowing
@@ -31,6 +32,7 @@ PREDICTORS = {
     CensoredEquation.kind: CensoredEquation,
     TwoStep.kind: TwoStep,
     InfluenceRegression.kind: InfluenceRegression,
+    SpatialEquation.kind: SpatialEquation,
 }
 """The classes that read `model.json`, by the kind stored there."""
 
@@ -150,7 +152,7 @@ def _fit_statistic(
         return fit_equation(sample.take(rows), terms, weighting)
 
     if spec.method == "spatial-gls":
-        raise InputError("spatial-gls is not available yet.")
+        return fit_spatial(sample, terms)
     if spec.influence:
         return fit_influence(sample, terms, weighting, spec.influence)
     if spec.zeros == "tobit":

@@ -9,7 +9,7 @@ from regionalize.arrays import FloatArray
 from regionalize.regression.design import design_matrix
 from regionalize.regression.estimates import Estimates
 from regionalize.regression.sample import Sample
-from regionalize.regression.transform import percent_error
+from regionalize.regression.transform import LOG_BASES, Transform, percent_error, transformed
 from regionalize.regression.weighting import Weighting
 
 _BLOCK_ROWS = 128
@@ -57,3 +57,22 @@ def held_out_fit(
         index=sample.gages.index,
     )
     return {"n": len(sample)} | {name: float(value) for name, value in figures.items()}, table
+
+
+def zero_floor(observed: FloatArray) -> float:
+    """The flow that stands for zero under a logarithm: the least observed above zero."""
+    return float(observed[observed > 0].min(initial=np.inf))
+
+
+def flow_residuals(observed: FloatArray, estimate: FloatArray, transform: Transform) -> FloatArray:
+    """Observed less estimated, in transformed units.
+
+    Zero has no logarithm, so where any flow is zero, all under `zero_floor` count as that. The
+    floor depends on the observations alone, and so is the same for every model.
+
+    >>> flow_residuals(np.array([0.0, 0, 1, 10]), np.array([0.0, 100, 0, 10]), "log10")
+    array([ 0., -2.,  0.,  0.])
+    """
+    if transform in LOG_BASES and ((observed <= 0) | (estimate <= 0)).any():
+        observed, estimate = np.maximum([observed, estimate], zero_floor(observed))
+    return transformed(observed, transform) - transformed(estimate, transform)

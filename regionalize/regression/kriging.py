@@ -1,0 +1,74 @@
+"""Universal kriging: GLS for the trend, plus what the gages' residuals say of a site's error.
+
+With Lambda = L L' and L^-1 X = Q R, and k a site's covariance of model error with the gages,
+
+    estimate = x b + k' Lambda^-1 (y - X b)
+    variance = k0 - |L^-1 k|^2 + |R^-T x - Q' L^-1 k|^2
+
+An ungaged site has no sampling error, so k holds none.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas, lapack
+
+from regionalize.arrays import FloatArray, IntArray
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """The gages' system of equations, factored once."""
+
+    whitener: FloatArray
+    """L^-1, the only matrix with a row and a column for each gage."""
+    basis: FloatArray
+    root: FloatArray
+    """R^-1. The covariance of the coefficients is this times its transpose."""
+    coefficients: FloatArray
+    whitened_residuals: FloatArray
+
+    @classmethod
+    def of_gages(cls, weighting: FloatArray, design: FloatArray, response: FloatArray) -> Self:
+        """`weighting` is Lambda in Fortran order; its lower triangle is read, and overwritten."""
+        factor = linalg.cholesky(weighting, lower=True, overwrite_a=True, check_finite=False)
+        whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        basis, triangle = np.linalg.qr(whitener @ design)
+        root = linalg.solve_triangular(triangle, np.eye(len(triangle)))
+        whitened = whitener @ response
+        projection = basis.T @ whitened
+        return cls(whitener, basis, root, root @ projection, whitened - basis @ projection)
+
+    def estimate(
+        self, design: FloatArray, shared: FloatArray, own: FloatArray, without: IntArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each site's estimate, the variance of its model error, and that due to the trend.
+
+        `shared` has a row of k for each site, and `own` is k0. `without` is the row of a gage that
+        the site may not draw on, or -1.
+        """
+        whitened = blas.dtrmm(1.0, self.whitener, shared.T, lower=True).T
+        unexplained = design @ self.root - whitened @ self.basis
+        mean = design @ self.coefficients + whitened @ self.whitened_residuals
+        model_error = own - _row_products(whitened, whitened)
+        line = _row_products(unexplained, unexplained)
+
+        # Dropping a gage hands its weight to the others: a rank-one change to the solution.
+        sites = np.flatnonzero(without >= 0)
+        column = self.whitener.T[without[sites]]
+        loading = column @ self.basis
+        precision = _row_products(column, column)
+        free = precision - _row_products(loading, loading)
+        free[free < 1e-9 * precision] = np.nan
+        local_weight = _row_products(column, whitened[sites])
+        weight = local_weight + _row_products(loading, unexplained[sites])
+        mean[sites] -= weight * (column @ self.whitened_residuals) / free
+        model_error[sites] += local_weight**2 / precision
+        line[sites] += weight**2 / free - local_weight**2 / precision
+        return mean, model_error, line
+
+
+def _row_products(left: FloatArray, right: FloatArray) -> FloatArray:
+    return np.einsum("ij,ij->i", left, right)

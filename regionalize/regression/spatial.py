@@ -1,0 +1,244 @@
+"""Spatial GLS: an equation, and a local correction from the errors at nearby and similar gages."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import FitError
+from regionalize.regression.design import checked_design, design_matrix
+from regionalize.regression.equation import GAGES_PER_TERM, Equation
+from regionalize.regression.estimates import Estimates, Flag
+from regionalize.regression.fit import Fit
+from regionalize.regression.folds import spatial_blocks
+from regionalize.regression.kriging import Kriging
+from regionalize.regression.least_squares import solve
+from regionalize.regression.location import gage_location, site_points
+from regionalize.regression.reml import Block, fit_model_error
+from regionalize.regression.sample import Sample
+from regionalize.regression.scoring import held_out_fit, in_id_order, sampling_variances
+from regionalize.regression.spatial_covariance import AXES, ModelError
+from regionalize.regression.terms import variables_of
+from regionalize.regression.weighting import Weighting
+
+LIKELIHOOD_GAGES = 1000
+"""A larger network's likelihood is taken over compact blocks of at most this many gages."""
+
+_KEPT_GAGES = 3000
+_BLOCK_CELLS = 200_000
+_TILE_GAGES = 600
+
+
+def spatial_weighting(sample: Sample) -> Weighting:
+    """The fullest account of sampling error that the sample allows."""
+    if sample.sampling.has_covariance:
+        return Weighting("gls")
+    known = (sample.sampling.variance > 0).all()
+    return Weighting("wls", "variance") if known else Weighting("ols")
+
+
+class _Network:
+    """The gages as the covariance sees them."""
+
+    def __init__(self, sample: Sample, terms: Sequence[str]) -> None:
+        self.sample, self.terms = sample, terms
+        self.location = gage_location(sample.gages, needed_by="Spatial GLS")
+        self.design = design_matrix(sample.gages, terms)
+        raw = np.column_stack([site_points(sample.gages, self.location)[0], self.design[:, 1:]])
+        self.centre, self.spread = raw.mean(axis=0), raw.std(axis=0)
+        self.spread[:AXES] = np.linalg.norm(self.spread[:AXES])
+        if self.spread[0] < 1e-6:
+            raise FitError("Spatial GLS needs gages in different places. Check their coordinates.")
+        self.features = (raw - self.centre) / self.spread
+        self.weighting = spatial_weighting(sample)
+
+    def features_of(self, sites: pd.DataFrame, design: FloatArray) -> tuple[FloatArray, IntArray]:
+        points, flags = site_points(sites, self.location)
+        return (np.column_stack([points, design[:, 1:]]) - self.centre) / self.spread, flags
+
+    @cached_property
+    def sampling_variances(self) -> FloatArray:
+        return sampling_variances(self.sample, self.terms, self.weighting)
+
+    def sampling(self, rows: IntArray) -> FloatArray:
+        """The sampling covariance among some gages, as it is in the GLS of all."""
+        if self.weighting.method != "gls":
+            return np.diag(self.sampling_variances[rows])
+        deviations = (self.sample.sampling.deviations(self.design) * self.sample.error_scale)[rows]
+        unit = self.weighting.unit_covariance(self.sample.take(rows))[0]
+        return unit * np.outer(deviations, deviations)
+
+    def blocks(self) -> list[Block]:
+        count = -(-len(self.sample) // LIKELIHOOD_GAGES)
+        # A standardized design and centred response keep the likelihood's Gram matrix sound.
+        design = np.column_stack([self.design[:, 0], self.features[:, AXES:]])
+        residuals = solve(design, self.sample.response).residuals
+        return [
+            Block(self.features[rows], design[rows], residuals[rows], self.sampling(rows))
+            for rows in spatial_blocks(self.features[:, :AXES], count)
+        ]
+
+    def kriging(self, model_error: ModelError) -> Kriging:
+        count = len(self.sample)
+        weighting = np.empty((count, count), order="F")
+        # Pairs of tiles bound the working arrays. The user's own matrix is repaired as a whole.
+        whole = self.sample.sampling.covariance is not None
+        tiles = np.array_split(np.arange(count), 2 if whole else count // _TILE_GAGES + 2)
+        for rows in map(np.concatenate, combinations(tiles, 2)):
+            shared = model_error.shared(self.features[rows], self.features[rows])
+            np.fill_diagonal(shared, model_error.variances(self.features[rows]))
+            weighting[np.ix_(rows, rows)] = shared + self.sampling(rows)
+        return Kriging.of_gages(weighting, self.design, self.sample.response)
+
+
+@dataclass(frozen=True)
+class SpatialEquation:
+    """The trend, the covariance of its errors, and the gages in order of id."""
+
+    kind: ClassVar[str] = "spatial"
+
+    equation: Equation
+    """The trend alone, which is the estimate only far from every gage."""
+    model_error: ModelError
+    sample: Sample
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return self.equation.terms
+
+    def estimate(self, sites: pd.DataFrame) -> Estimates:
+        return self._estimate(self._kriging(), sites, np.full(len(sites), -1))
+
+    def estimate_without(self, sites: pd.DataFrame, gage_ids: Sequence[str | None]) -> Estimates:
+        """With one named gage, or none, left out for each site. The covariance is unchanged."""
+        return self._estimate(self._kriging(), sites, self.sample.gages.index.get_indexer(gage_ids))
+
+    def explain(self, sites: pd.DataFrame) -> list[str]:
+        shifts = self.estimate(sites).mean - self.equation.estimate(sites).mean
+        transform = self.sample.transform
+        units = "" if transform == "none" else f" {transform} units"
+        return [
+            "" if np.isnan(shift) else f"Nearby and similar gages add {shift:+.3g}{units}"
+            for shift in shifts
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "equation": self.equation.to_json(),
+            "model_error": vars(self.model_error),
+            "sample": self.sample.to_json(variables_of(self.terms)),
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        return cls(
+            Equation.from_json(data["equation"]),
+            ModelError.from_json(data["model_error"]),
+            Sample.from_json(data["sample"]),
+        )
+
+    @cached_property
+    def _network(self) -> _Network:
+        return _Network(self.sample, self.terms)
+
+    @cached_property
+    def _kept_kriging(self) -> Kriging:
+        return self._network.kriging(self.model_error)
+
+    def _kriging(self) -> Kriging:
+        """A large network's factor is made for each use, lest every statistic hold one."""
+        large = len(self.sample) > _KEPT_GAGES
+        return self._network.kriging(self.model_error) if large else self._kept_kriging
+
+    def _estimate(self, kriging: Kriging, sites: pd.DataFrame, without: IntArray) -> Estimates:
+        design = design_matrix(sites, self.terms)
+        features, flags = self._network.features_of(sites, design)
+        usable = np.flatnonzero(np.isfinite(features).all(axis=1))
+        found = np.full((3, len(sites)), np.nan)
+        step = max(_BLOCK_CELLS // len(self.sample), 256)
+        for rows in (usable[start : start + step] for start in range(0, len(usable), step)):
+            shared = self.model_error.shared(features[rows], self._network.features)
+            own = self.model_error.variances(features[rows])
+            found[:, rows] = kriging.estimate(design[rows], shared, own, without[rows])
+        mean, model_error, line = found
+        freedom = np.maximum(self.equation.degrees_of_freedom - (without >= 0), 1.0)
+        flags |= np.where(np.isnan(mean), Flag.NO_ESTIMATE, 0)
+        return Estimates(mean, model_error + line, line, freedom, flags)
+
+
+def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
+    """Estimate the covariance of model error, and then the trend under it."""
+    design = checked_design(sample.gages, terms)
+    network = _Network(in_id_order(sample), terms)
+    ordinary = solve(network.design, network.sample.response)
+    if ordinary.model_error_variance <= 1e-20 * (sample.response**2).mean():
+        raise FitError(
+            f"The terms fit {sample.statistic} exactly, which leaves no error for spatial GLS to "
+            "describe. Use OLS."
+        )
+    model_error = fit_model_error(network.blocks(), ordinary.model_error_variance)
+    kriging = network.kriging(model_error)
+    equation = Equation(
+        tuple(terms),
+        kriging.coefficients,
+        kriging.root @ kriging.root.T,
+        float(model_error.variances(network.features).mean()),
+        ordinary.degrees_of_freedom,
+    )
+    predictor = SpatialEquation(equation, model_error, network.sample)
+    own_rows = network.sample.gages.index.get_indexer(sample.gages.index)
+    held_out = predictor._estimate(kriging, sample.gages, own_rows)
+    performance, residuals = held_out_fit(sample, held_out, network.sampling_variances[own_rows])
+    return Fit(
+        predictor=predictor,
+        coefficients=equation.coefficient_table(design),
+        performance=performance,
+        residuals=residuals,
+        tables={"spatial_covariance": _parameter_table(model_error, network)},
+        notes=tuple(_notes(network)),
+    )
+
+
+def _parameter_table(found: ModelError, network: _Network) -> pd.DataFrame:
+    extent_km, spreads = network.spread[0], network.spread[AXES:]
+    rows = [
+        ("own_variance", found.own_variance, "model error that no other basin shares"),
+        ("nearby_variance", found.nearby_variance, "model error shared with nearby basins"),
+        ("nearby_range_km", found.nearby_range * extent_km, "where its correlation is 0.37"),
+        ("similar_variance", found.similar_variance, "shared with nearby basins that are alike"),
+        ("similar_range_km", found.similar_range * extent_km, "where its correlation is 0.48"),
+    ]
+    rows += [
+        (f"length of {term}", length, "the difference at which that correlation is 0.48")
+        for term, length in zip(network.terms, found.term_lengths * spreads, strict=True)
+    ]
+    rows += [
+        (f"growth with {term}", factor, "the error's factor for a standard deviation of the term")
+        for term, factor in zip(network.terms, np.exp(found.growth[AXES:]), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "value", "meaning"])
+
+
+def _notes(network: _Network) -> Iterator[str]:
+    count = len(network.sample)
+    yield (
+        "An estimate is the equation plus a correction from the errors at nearby and similar "
+        "gages, so the equation alone does not give it. A gage's residual is from the estimate "
+        "made without it."
+    )
+    if network.weighting.method == "wls":
+        yield "The years of record are unknown, so sampling errors are taken as independent."
+    if network.weighting.method == "ols":
+        yield "Sampling variances are unknown, so they count as part of the model error."
+    if count > LIKELIHOOD_GAGES:
+        yield (
+            f"The covariance was estimated over {-(-count // LIKELIHOOD_GAGES)} blocks of gages. "
+            "The equation and the estimates use all the gages together."
+        )
+    if count < GAGES_PER_TERM * (len(network.terms) + 2):
+        yield f"{count} gages say little about spatial pattern. Compare this model with GLS."
