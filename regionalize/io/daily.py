@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -52,15 +52,14 @@ def read_daily(
     pieces: dict[str, list[Piece]] = defaultdict(list)
     excluded = {}
     for item in [source] if isinstance(source, Table) else data_files(source):
-        table = item if isinstance(item, Table) else _read_file(item, expect)
-        found = []
-        if table is not None and len(table):
-            table = replace(
+        found: list[Piece] = []
+        for table in [item] if isinstance(item, Table) else _tables(item, expect, flow):
+            declared = replace(
                 table,
                 missing=(*table.missing, *missing),
                 date_format=date_format or table.date_format,
             )
-            found = list(daily_pieces(table, id=id, date=date, flow=flow))
+            found += daily_pieces(declared, id=id, date=date, flow=flow)
         for piece in found:
             pieces[piece.site_id].append(piece)
         if not found:
@@ -91,20 +90,39 @@ def _is_binary(content: bytes) -> bool:
     return is_workbook(content) or content.startswith(b"PAR1")
 
 
-def _read_file(path: Path, expect: list[str]) -> Table | None:
-    """The file as a table, or None if it is an empty download."""
+def _tables(path: Path, expect: list[str], flow: str | None) -> Iterator[Table]:
+    """The tables in a file. An empty download has none."""
     content, name = read_bytes(path), str(path)
     if _is_binary(content):
-        return read_table(path, expect=expect)
+        yield read_table(path, expect=expect)
+        return
     text = decode(content, name)
     if is_json(text):
         document = parse_json(text, name)
         is_waterml = "value" in document
         frame = _waterml_frame(document, name) if is_waterml else feature_frame(document, name)
-        return Table.from_frame(frame, name, decimal=".")
-    if not re.search(r"^(?!\s*(#|$|No sites))", text, re.MULTILINE):
-        return None
-    return parse_table(text, name, expect=expect)
+        if len(frame):
+            yield Table.from_frame(frame, name, decimal=".")
+    elif re.search(r"^(?!\s*(#|$|No sites))", text, re.MULTILINE):
+        yield from _site_blocks(text, name, expect, flow)
+
+
+def _site_blocks(text: str, name: str, expect: list[str], flow: str | None) -> Iterator[Table]:
+    """A table for each header of an RDB file, or the one table of any other text.
+
+    Every site has columns of its own, so one table for all would grow with their square.
+    """
+    headers = list(re.finditer(r"^agency_cd\t.*", text, re.MULTILINE))
+    if len(headers) < 2 or (flow and not any(flow in header[0].split() for header in headers)):
+        yield parse_table(text, name, expect=expect)
+        return
+    skipped = text.count("\n", 0, headers[0].start())
+    for header, end in zip(headers, [*(one.start() for one in headers[1:]), None], strict=True):
+        block = text[header.start() : end]
+        if flow is None or flow in header[0].split():
+            table = parse_table(block, f"{name} after line {skipped}", expect=expect)
+            yield replace(table, path=name, lines=table.lines + skipped)
+        skipped += block.count("\n")
 
 
 def _waterml_frame(document: dict[str, Any], name: str) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -65,8 +66,14 @@ def daily_pieces(
     elif id_column is None and _name_gages(others):
         for column in others:
             ids = plain_ids(pd.Series([column] * len(table), dtype="str"))
-            yield from _pieces(table, column, ids, days)
-    elif not any(map(_NWIS_ANY.fullmatch, others)):
+            # A column of remarks comes out as a gage without flows.
+            has_numbers = table.text(column).str.match(r"[-+.,]*\d").any()
+            own = table if has_numbers else replace(table, missing=tuple(set(table.text(column))))
+            yield from _pieces(own, column, ids, days)
+    elif id_column and any(map(_NWIS_ANY.fullmatch, others)):
+        for site_id in table.ids(id_column).unique():
+            yield Piece(site_id, table.path, "", None, days[:0], np.empty(0), 0, 0)
+    else:
         raise InputError(
             f"{table.path} has no column that is known to hold daily mean flows; its columns are "
             f"{listing(table.columns)}. Set flow to the one that does."
@@ -117,6 +124,10 @@ def _days(table: Table, date: str | None) -> tuple[np.ndarray, list[str]]:
         column, parts = split[-1], pd.concat([table.numbers(name) for name in split], axis=1)
     else:
         column = table.require(date) if date else table.require(*DATE_NAMES, "day")
+        if table.text(column).str.fullmatch(r"[12]\d{3}-\d\d-\d\d").all() and not table.date_format:
+            # Every USGS file has such dates, and NumPy reads them far faster than the general way.
+            with suppress(ValueError):
+                return np.array(table.text(column).tolist(), "datetime64[D]"), [column, *split]
         parts = table.dates(column)
     year, month, day = np.nan_to_num(parts.to_numpy(float)).astype(int).T
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")

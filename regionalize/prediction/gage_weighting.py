@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.errors import InputError
+from regionalize.records.levels import standard_errors
 
 # A gage informs a site whose area differs from its own by less than this share.
 _REACH = 0.5
@@ -29,11 +29,7 @@ class Weighted:
 
     def interval(self, level: float = 0.9) -> tuple[FloatArray, FloatArray]:
         """Two-sided limits, from a normal error in the logarithm."""
-        if not 0 < level < 1:
-            raise InputError(
-                f"level is {level!r}. Give a probability between 0 and 1, such as 0.9."
-            )
-        factor = 10 ** (special.ndtri((1 + level) / 2) * np.sqrt(self.variance))
+        factor = 10 ** (standard_errors(level) * np.sqrt(self.variance))
         return self.estimate / factor, self.estimate * factor
 
 

@@ -66,7 +66,7 @@ class Periods:
     incomplete: tuple[int, ...]
 
     def means(self) -> pd.Series:
-        return self._by_year([np.nanmean(flows) for flows in self.flows.values()])
+        return self._by_year([float(np.nanmean(flows)) for flows in self.flows.values()])
 
     def extremes(self, days: int, *, lowest: bool) -> pd.Series:
         """Each period's extreme mean over consecutive days that it holds in full."""

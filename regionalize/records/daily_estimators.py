@@ -11,6 +11,7 @@ from scipy import special
 from regionalize.arrays import FloatArray
 from regionalize.errors import FitError
 from regionalize.formatting import counted
+from regionalize.records.levels import quantile_reach, standard_errors
 from regionalize.records.pearson3 import frequency_factor, frequency_factor_slope
 from regionalize.records.skew import skew_variance
 
@@ -47,16 +48,15 @@ class DailyStatistic:
     nonzero_years: float = 0
 
 
-def student_t(level: float, freedom: float) -> float:
-    """Standard errors from the middle of a two-sided interval to either end."""
-    return float(special.stdtrit(freedom, (1 + level) / 2))
-
-
 def with_log_limits(statistic: DailyStatistic, level: float, freedom: float) -> DailyStatistic:
     """Adds limits that lie evenly about the logarithm of the value."""
-    # The cap only keeps a hopelessly wide interval inside the range of a float.
-    factor = 10 ** min(student_t(level, freedom) * math.sqrt(statistic.variance), 100)
-    return replace(statistic, lower=statistic.value / factor, upper=statistic.value * factor)
+    return _with_limits(statistic, np.array([-1, 1]) * standard_errors(level, freedom))
+
+
+def _with_limits(statistic: DailyStatistic, reach: FloatArray) -> DailyStatistic:
+    with np.errstate(over="ignore"):
+        lower, upper = statistic.value * 10 ** (reach * math.sqrt(statistic.variance))
+    return replace(statistic, lower=float(lower), upper=float(upper))
 
 
 def mean_flow(annual: FloatArray, years: float, level: float) -> DailyStatistic:
@@ -85,7 +85,7 @@ def duration_flow(years: Sequence[FloatArray], exceedance: float, level: float) 
     value = float(np.interp(below, positions, days))
     shares = np.array([(1 + np.nanmean(np.sign(value - flows))) / 2 for flows in years])
     error = np.std(shares, ddof=1) / math.sqrt(len(years)) / (below * exceedance)
-    t = student_t(level, len(years) - 1)
+    t = standard_errors(level, len(years) - 1)
     ends = special.expit(special.logit(below) + np.array([-t, t]) * error)
     lower, upper = map(float, np.interp(ends, positions, days))
     found = DailyStatistic(
@@ -114,7 +114,7 @@ def n_day_flow(annual: FloatArray, exceedance: float, years: float, level: float
     logs = np.log10(annual[annual > 0])
     flowing = logs.size / annual.size
     zeros = annual.size - logs.size
-    notes = (f"Zero in {zeros} of {annual.size} years",) if zeros else ()
+    notes: tuple[str, ...] = (f"Zero in {zeros} of {annual.size} years",) if zeros else ()
     found = DailyStatistic(years=years, nonzero_years=years * flowing, notes=notes)
     if flowing <= exceedance + 1e-12:
         return replace(found, value=0.0, lower=0.0)
@@ -143,7 +143,7 @@ def n_day_flow(annual: FloatArray, exceedance: float, years: float, level: float
         frequency_factor=k,
         aep=aep,
     )
-    found = with_log_limits(found, level, found.nonzero_years - 1)
+    found = _with_limits(found, quantile_reach(level, k, found.nonzero_years))
     could_be_dry = zeros and special.betainc(logs.size, zeros + 1, exceedance) > (1 - level) / 2
     return replace(found, lower=0.0) if could_be_dry else found
 

@@ -18,6 +18,7 @@ from regionalize.records.daily_estimators import (
 )
 from regionalize.records.daily_names import StatisticName, parse_statistic
 from regionalize.records.extension import Extension, Method, extend_record
+from regionalize.records.levels import upper_probability
 from regionalize.sites import join_flags
 
 _COLUMNS = ["site_id", "statistic", "value", "variance", "years", "lower", "upper", "reason"]
@@ -75,8 +76,7 @@ def _check_options(
             raise InputError(
                 f"{option} is {value!r}. Give a whole number from {allowed[0]} to {allowed[-1]}."
             )
-    if not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
+    upper_probability(level)
 
 
 def _statistic(

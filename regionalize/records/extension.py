@@ -4,7 +4,6 @@ All fitting is in log10 of flow. Equation numbers are those of Bulletin 17C, app
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -108,34 +107,6 @@ def extend_record(
         slope=slope,
         notes=tuple(notes),
     )
-
-
-def best_index(
-    short: pd.Series,
-    candidates: Mapping[str, pd.Series],
-    *,
-    method: Method = "move3",
-    min_overlap: int = 10,
-    min_correlation: float = 0.8,
-) -> tuple[str, Extension] | None:
-    """The candidate that adds the most equivalent years; the first by id among equals.
-
-    Offer only hydrologically similar gages: among many, some correlate by chance.
-    """
-    found = []
-    for site_id in sorted(candidates):
-        try:
-            extension = extend_record(
-                short,
-                candidates[site_id],
-                method=method,
-                min_overlap=min_overlap,
-                min_correlation=min_correlation,
-            )
-        except FitError:
-            continue
-        found.append((site_id, extension))
-    return max(found, key=lambda pair: pair[1].equivalent_years, default=None)
 
 
 def matalas_jacobs_years(concurrent: int, added: int, correlation: float) -> tuple[float, float]:

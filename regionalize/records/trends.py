@@ -10,9 +10,10 @@ import pandas as pd
 from scipy import special, stats
 
 from regionalize.arrays import FloatArray, IntArray
-from regionalize.errors import FitError, InputError
+from regionalize.errors import FitError
 from regionalize.formatting import counted
-from regionalize.records.yearly import by_year
+from regionalize.records.levels import standard_errors
+from regionalize.records.yearly import year_arrays
 
 SHORTEST_PERIOD = 5
 _SHUFFLES = 4999
@@ -52,9 +53,7 @@ def mann_kendall(series: pd.Series, *, level: float = 0.9) -> Trend:
     >>> mann_kendall(pd.Series([1.0, 3, 5, 9, 11], [2000, 2001, 2002, 2004, 2005])).slope
     2.0
     """
-    if not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
-    return _trend(*_arrays(series), level)
+    return _trend(*year_arrays(series), level)
 
 
 def step_test(series: pd.Series, *, year: int | None = None) -> Step:
@@ -63,14 +62,14 @@ def step_test(series: pd.Series, *, year: int | None = None) -> Step:
     Without a year, the strongest break is found, and the p-value is the chance that a shuffled
     record has one as strong anywhere.
     """
-    return _step(*_arrays(series), year)
+    return _step(*year_arrays(series), year)
 
 
 def trend_table(series: Mapping[str, pd.Series]) -> pd.DataFrame:
     """Both tests at each gage. A record too short for a test has a reason instead."""
     rows = []
     for site_id in sorted(series):
-        years, values = _arrays(series[site_id], f"The series of gage {site_id}")
+        years, values = year_arrays(series[site_id], f"The series of gage {site_id}")
         row = {"site_id": site_id, "years": years.size, "reason": ""}
         try:
             trend = _trend(years, values, 0.9)
@@ -109,9 +108,10 @@ def chance_of(strength: float, shuffled_strengths: FloatArray) -> float:
     return float(as_strong + 1) / (shuffled_strengths.size + 1)
 
 
-def _arrays(series: pd.Series, what: str = "The series") -> tuple[IntArray, FloatArray]:
-    known = by_year(series, what)
-    return known.index.to_numpy(int), known.to_numpy()
+def _median(values: FloatArray) -> float:
+    """np.median spends most of its time on checks when called for thousands of short series."""
+    ordered = np.sort(values)
+    return float(ordered[(values.size - 1) // 2] + ordered[values.size // 2]) / 2
 
 
 def _trend(years: IntArray, values: FloatArray, level: float) -> Trend:
@@ -125,9 +125,9 @@ def _trend(years: IntArray, values: FloatArray, level: float) -> Trend:
     score = float(np.sign(slopes).sum())
     ties = np.unique(values, return_counts=True)[1]
     error = math.sqrt((n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18)
-    reach = special.ndtri((1 + level) / 2) * error
+    reach = standard_errors(level) * error
     lower, upper = round((slopes.size - reach) / 2) - 1, round((slopes.size + reach) / 2)
-    slope, median = float(np.median(slopes)), float(np.median(values))
+    slope, median = _median(slopes), _median(values)
     return Trend(
         years=n,
         tau=score / math.sqrt(slopes.size * np.count_nonzero(slopes)),
@@ -154,7 +154,7 @@ def _step(years: IntArray, values: FloatArray, year: int | None) -> Step:
         p_value = chance_of(strengths.max(), _strongest_by_chance(scores))
     else:
         p_value = float(stats.mannwhitneyu(values[:split], values[split:]).pvalue)
-    before, after = (float(np.median(part)) for part in np.split(values, [split]))
+    before, after = _median(values[:split]), _median(values[split:])
     return Step(int(years[split]), p_value, before, after, searched=year is None)
 
 

@@ -47,6 +47,7 @@ def test_an_rdb_of_several_sites(file):
         "1 day provisional",
         "1 day marked dry, taken as zero flow",
     )
+    assert list(found.excluded) == ["03", "04"]
     assert found.excluded["03"] == "no daily mean flows"
     assert "disagree" in found.excluded["04"]
     assert flows_of(read_daily(path, flow="2_00060_00003")) == {"04": [6]}
@@ -57,7 +58,7 @@ def test_an_rdb_of_several_sites(file):
     "text",
     [
         "site_no,date,flow\n002,2001-01-14,3\n001,2001-01-14,2\n001,2001-01-13,1.5\n",
-        "Date;001;002\n13.01.2001;1,5;\n14.01.2001;2;3\n",
+        "Date;001;002;Remarks\n13.01.2001;1,5;;ice\n14.01.2001;2;3;\n",
         "Station,Year,Month,Day,Q (cfs)\n001,2001,1,13,1.5\n001,2001,1,14,2\n002,2001,1,14,3\n",
     ],
 )
@@ -92,6 +93,13 @@ def test_a_folder_with_an_empty_download_and_a_gage_in_two_files(file, tmp_path)
         ("date,flow\n2001-01,4\n", "line 2.*a year, a month and a day"),
         ("year,month,day,flow\n2001,2,30,4\n", "line 2.*day of the calendar"),
         ("date,flow\n2001-01-01 00:00,4\n2001-01-01 00:15,5\n", "two flows on 2001-01-01"),
+        ("Service unavailable, try later", "no column date"),
+        (
+            block("01", ["1_00060_00003"], "2001-01-01 4 A")
+            + block("02", ["2_00060_00003"], "2001-01-01 x A"),
+            "line 8, column 2_00060",
+        ),
+        ("date,flow\n2001-02-30,4\n", 'line 2, column date: "2001-02-30"'),
         ("date,stage\n2001-01-01,4\n", "Set flow"),
         ("date,flow_cfs,flow_cms\n2001-01-01,35,1\n", "flow_cfs, flow_cms"),
         ("site_no,peak_dt,peak_va\n01,2001-01-01,4\n", "annual peaks"),

@@ -23,7 +23,7 @@ def test_n_day_variance_matches_simulation(skew, exceedance, dry):
     results = [n_day_flow(sample, exceedance, 30, 0.9) for sample in samples]
     ratio, coverage = calibration(results, 10 ** curve.isf(exceedance / (1 - dry)))
     assert 0.8 < ratio < 1.25
-    assert 0.83 < coverage < 0.93
+    assert 0.86 < coverage < 0.93
 
 
 def test_mean_variance_matches_simulation():

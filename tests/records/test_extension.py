@@ -4,7 +4,6 @@ import pytest
 
 from regionalize.errors import FitError, InputError
 from regionalize.records.extension import (
-    best_index,
     extend_record,
     matalas_jacobs_years,
     move1_years,
@@ -96,9 +95,3 @@ def test_refusals(short, index, message):
 def test_a_year_given_twice_is_refused():
     with pytest.raises(InputError, match="more than one value in 1985"):
         extend_record(pd.concat([SHORT, SHORT.iloc[:1]]), LONG)
-
-
-def test_the_best_index_adds_the_most_and_ties_go_by_id():
-    candidates = {"c": LONG, "b": LONG, "a": LONG.iloc[-30:], "bad": 1 / LONG}
-    assert best_index(SHORT, candidates)[0] == "b"
-    assert best_index(SHORT, {"bad": 1 / LONG}) is None
