@@ -11,8 +11,6 @@ import pandas as pd
 from scipy import special, stats
 
 from regionalize.arrays import FloatArray
-from regionalize.errors import FitError
-from regionalize.formatting import counted
 from regionalize.regression.design import design_matrix, require_defined
 from regionalize.regression.fit import Fit
 from regionalize.regression.sample import Sample
@@ -64,9 +62,13 @@ def box_cox(sample: Sample, terms: Sequence[str]) -> pd.DataFrame:
     """One row: the power of flow that best suits the terms, with its 95% likelihood interval.
 
     A power of 0 is the logarithm. `suggested` is the likeliest of the responses a model can have.
+    With too few gages the row holds only their number.
     """
     sample = sample.take(np.flatnonzero(sample.flows > 0))
     design = _design(sample, terms)
+    if len(sample) <= len(terms) + _MIN_FREEDOM:
+        blank = {"power": np.nan, "lower": np.nan, "upper": np.nan, "suggested": ""}
+        return pd.DataFrame([blank | {"n": len(sample)}])
     # Flows scaled to a geometric mean of 1 need no Jacobian in the likelihood.
     scaled = sample.flows / stats.gmean(sample.flows)
 
@@ -91,11 +93,12 @@ def box_cox(sample: Sample, terms: Sequence[str]) -> pd.DataFrame:
 def ladder_of_powers(sample: Sample, terms: Sequence[str]) -> pd.DataFrame:
     """The error with each power of each variable, beside the terms that do not use that variable.
 
-    A rung that is undefined at some gage has no row.
+    A rung that is undefined at some gage has no row, and with too few gages there are none.
     """
     sample = _with_response(sample)
     design, rows = _design(sample, terms), []
-    for variable in variables_of(terms):
+    enough = len(sample) > len(terms) + _MIN_FREEDOM
+    for variable in variables_of(terms) if enough else ():
         others = design[:, [True, *(variable not in parse_term(t).variables for t in terms)]]
         mixed_signs = sample.gages[variable].min() < 0 < sample.gages[variable].max()
         rungs = []
@@ -176,11 +179,6 @@ def _with_response(sample: Sample) -> Sample:
 def _design(sample: Sample, terms: Sequence[str]) -> FloatArray:
     """Unlike the design of a fit, this may hold terms that repeat one another."""
     require_defined(sample.gages, terms)
-    if len(sample) <= len(terms) + _MIN_FREEDOM:
-        raise FitError(
-            f"{counted(len(sample), 'gage')} are too few to explore {counted(len(terms), 'term')}. "
-            "Use fewer terms."
-        )
     return design_matrix(sample.gages, terms)
 
 

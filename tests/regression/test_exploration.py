@@ -56,6 +56,12 @@ def test_the_ladder_finds_the_power_that_straightens(sample):
     assert table.rmse[table.suggested].iloc[0] ** 2 == pytest.approx(expected.performance["mse"])
 
 
+def test_too_few_gages_give_no_suggestion(sample):
+    few, terms = sample.take(np.arange(4)), ["x0", "x1"]
+    assert box_cox(few, terms).power.isna().all() and ladder_of_powers(few, terms).empty
+    assert screen_attributes(few, fit_equation(few, terms, OLS)).p_value.isna().all()
+
+
 def test_partial_regression_has_the_slope_and_residuals_of_the_whole_fit(sample):
     fit = fit_equation(sample, ["x0", "x1"], OLS)
     points = partial_regression(sample, fit).query("term == 'x1'")
