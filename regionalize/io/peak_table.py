@@ -16,7 +16,7 @@ from regionalize.io.cell_text import loose_name
 from regionalize.io.daily_table import ID_NAMES, file_id
 from regionalize.io.peak_bounds import BOUND_COLUMNS, bounded_peaks, has_intervals
 from regionalize.io.table import Table
-from regionalize.records.peaks import Peak, PeakRecord, split_codes, water_year
+from regionalize.records.peaks import Peak, PeakRecord, split_codes, stated_year, water_year
 
 _ID = (*ID_NAMES, "station_no", "id")
 _NAME = ("station_nm", "station_name", "site_name", "name")
@@ -77,6 +77,10 @@ def peaks_from_table(
         )
     flows = table.numbers(columns.flow).tolist() if columns.flow else [math.nan] * len(table)
     peaks = list(map(Peak, years, flows, _codes(table, columns.codes)))
+    if since := table.find("year_last_pk"):
+        for row, text in enumerate(table.text(since).tolist()):
+            if text:
+                peaks[row] = peaks[row]._replace(highest_since=stated_year(text))
     rows: dict[str, list[int]] = defaultdict(list)
     for row, site in enumerate(ids):
         rows[site].append(row)

@@ -11,12 +11,13 @@ from regionalize.errors import InputError
 from regionalize.io.cell_text import loose_name
 from regionalize.io.peakfq_fields import SKEW_OPTIONS, is_number, station_blocks
 from regionalize.io.table import Table
-from regionalize.records.frequency_fit import FrequencyFit
+from regionalize.records.frequency_fit import ZERO_FLAG, FrequencyFit
 from regionalize.records.frequency_settings import STANDARD_AEP
 from regionalize.records.pearson3 import frequency_factor
 from regionalize.records.skew import skew_weight
 
 _Entries = Mapping[str, Sequence[str]]
+_NO_ESTIMATE = "PeakFQ gives no estimate"
 _NO_VALUE = re.compile(r"|-+|\*+|NA|NaN|-999\.?0*", re.IGNORECASE)
 
 
@@ -47,10 +48,11 @@ def parse_export(text: str, name: str) -> list[FrequencyFit]:
 
 def export_info_fits(info: Table, data: Table | None) -> list[FrequencyFit]:
     """A curve for each row of an EXPinfo table, with the quantiles of its EXPdata table if any."""
-    quantiles = {} if data is None else dict(list(data.cells.groupby(data.ids("site_no"))))
+    # The ids are taken as written, since PeakFQ's may end in a suffix such as .00.
+    quantiles = {} if data is None else dict(list(data.cells.groupby(data.text("site_no"))))
     fits = []
     for row, (site, cells) in enumerate(
-        zip(info.ids("site_no"), info.cells.to_numpy(), strict=True)
+        zip(info.text("site_no"), info.cells.to_numpy(), strict=True)
     ):
         entries = {loose_name(key): [cell] for key, cell in zip(info.columns, cells, strict=True)}
         if site in quantiles:
@@ -75,6 +77,10 @@ def _fit(site: str, title: str, entries: _Entries, place: str) -> FrequencyFit:
             "Export the run from PeakFQ again."
         )
     aep, estimate, k, notes = _quantiles(entries, place, mean, deviation, skew)
+    variance, lower, upper = (
+        np.where(estimate > 0, _values(entries, key, place, len(aep)), np.nan)
+        for key in ("Variance", "Conf_Low", "Conf_Up")
+    )
     station_mse, regional_mse = value("AtSiteMSEG"), value("RegMSEG")
     option = SKEW_OPTIONS.get(word("skewoption"), "weighted")
     has_regional = option != "station" and math.isfinite(value("RegSkew"))
@@ -88,12 +94,14 @@ def _fit(site: str, title: str, entries: _Entries, place: str) -> FrequencyFit:
         method="bulletin-17b" if "17b" in word("analysis") else "bulletin-17c",
         aep=aep,
         value=estimate,
-        variance=_values(entries, "Variance", place, len(aep)),
-        lower=_values(entries, "Conf_Low", place, len(aep)),
-        upper=_values(entries, "Conf_Up", place, len(aep)),
+        variance=variance,
+        lower=lower,
+        upper=upper,
         k=k,
         effective_years=np.full(len(aep), gaged),
-        flags=("",) * len(aep),
+        flags=tuple(
+            "" if flow > 0 else ZERO_FLAG if flow == 0 else _NO_ESTIMATE for flow in estimate
+        ),
         level=math.nan,
         years=int(gaged),
         historical_period=int(value("HistLength", otherwise=span if span > 0 else gaged)),

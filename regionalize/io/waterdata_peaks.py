@@ -10,7 +10,7 @@ from regionalize.errors import InputError, listing
 from regionalize.io.daily_table import DISCHARGE
 from regionalize.io.table import Table
 from regionalize.io.usgs_json import plain_ids
-from regionalize.records.peaks import Peak, PeakRecord, water_year
+from regionalize.records.peaks import Peak, PeakRecord, stated_year, water_year
 
 _LOCATION = "monitoring_location_id"
 _CODES = {
@@ -51,16 +51,18 @@ def waterdata_peaks(table: Table, *, first_month: int = 10) -> list[PeakRecord]:
     def numbers(name: str) -> list[float]:
         return table.numbers(name).tolist() if table.find(name) else [math.nan] * len(table)
 
-    qualifiers = table.text("qualifier") if table.find("qualifier") else [""] * len(table)
+    def texts(name: str) -> list[str]:
+        return table.text(name).tolist() if table.find(name) else [""] * len(table)
+
     dates = zip(numbers("water_year"), numbers("year"), numbers("month"), strict=True)
-    flows, sites = numbers("value"), plain_ids(table.ids(_LOCATION))
+    sites = plain_ids(table.ids(_LOCATION))
+    fields = (sites, dates, is_flow, numbers("value"), texts("qualifier"), texts("peak_since"))
     peaks: dict[str, list[Peak]] = defaultdict(list)
-    for site, date, flow, words, wanted in zip(
-        sites, dates, flows, qualifiers, is_flow, strict=True
-    ):
-        year = _year(*date, first_month)
-        stage = Peak(year, math.nan, excluded="a stage, not a discharge")
-        peaks[site].append(Peak(year, flow, _codes(words)) if wanted else stage)
+    for site, date, wanted, flow, words, since in zip(*fields, strict=True):
+        peak = Peak(
+            _year(*date, first_month), flow, _codes(words), highest_since=stated_year(since)
+        )
+        peaks[site].append(peak if wanted else Peak(peak.year, math.nan, excluded="stage only"))
     longitude = dict(zip(sites, numbers("longitude"), strict=True))
     latitude = dict(zip(sites, numbers("latitude"), strict=True))
     return [

@@ -7,7 +7,14 @@ from dataclasses import replace
 
 from regionalize.errors import InputError
 from regionalize.records.historic import with_historic_period
-from regionalize.records.peaks import Peak, PeakRecord, StationOptions, split_codes, water_year
+from regionalize.records.peaks import (
+    Peak,
+    PeakRecord,
+    StationOptions,
+    split_codes,
+    stated_year,
+    water_year,
+)
 from regionalize.units import KM2_PER
 
 _FIRST_CARD = re.compile(
@@ -28,8 +35,8 @@ def parse_watstore(text: str, name: str, *, first_month: int = 10) -> list[PeakR
     """A record for each station. One with a faulty card gets that as its problem.
 
     >>> card = "306329510.00    19741021   40.04B"
-    >>> parse_watstore(card, "cards")[0].peaks
-    (Peak(year=1975, flow=40.0, codes=('4', 'B'), interval=None, excluded=''),)
+    >>> parse_watstore(card, "cards")[0].peaks[0][:3]
+    (1975, 40.0, ('4', 'B'))
     """
     stations: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for number, card in enumerate(text.split("\n"), start=1):
@@ -79,7 +86,8 @@ def _peak(card: str, place: str, first_month: int) -> Peak:
             f'{place}: the flow in "{card[24:43].strip()}" runs past column 31. Line the card up.'
         )
     year = water_year(int(date[1]), int(date[2].strip() or 0), first_month)
-    return Peak(year, math.nan if flow == _NO_FLOW else flow, split_codes(codes))
+    flow = math.nan if flow == _NO_FLOW else flow
+    return Peak(year, flow, split_codes(codes), highest_since=stated_year(card[55:59]))
 
 
 def _with_header(record: PeakRecord, card: str) -> PeakRecord:

@@ -113,7 +113,7 @@ def annual_rows(record: PeakRecord, settings: FrequencySettings) -> AnnualRows:
         threshold_upper=perceived[known, 1],
         historic=historic[known],
         missing_years=int((~known).sum()),
-        notes=(*record.notes, *_notes(list(used.values()), reasons, inferred)),
+        notes=(*record.notes, *_notes(record, list(used.values()), reasons, inferred)),
     )
 
 
@@ -140,11 +140,12 @@ def _judge(record: PeakRecord, settings: FrequencySettings) -> tuple[list[str], 
     }
     if not unplaced or _fault(record, reasons):
         return reasons, []
+    set_aside = {peak.year or 0 for peak, why in zip(record.peaks, reasons, strict=True) if why}
     inferred = infer_thresholds(
         dict(unplaced.values()),
         {year: _stated(peak) for _, year, peak in usable if "7" not in peak.codes},
-        {peak.year or 0 for peak, why in zip(record.peaks, reasons, strict=True) if why}
-        - {year for _, year, _ in usable},
+        unknown=set_aside - {year for _, year, _ in usable},
+        highest_since={year: peak.highest_since for _, year, peak in usable if peak.highest_since},
     )
     for row, (year, flow) in unplaced.items():
         level = _threshold_of(year, inferred)
@@ -251,8 +252,13 @@ def _tally(reasons: Sequence[str]) -> str:
     return "; ".join(f"{counted(counts[reason], 'row')}, {reason}" for reason in sorted(counts))
 
 
-def _notes(used: list[Peak], reasons: Sequence[str], inferred: list[Threshold]) -> list[str]:
+def _notes(
+    record: PeakRecord, used: list[Peak], reasons: Sequence[str], inferred: list[Threshold]
+) -> list[str]:
     notes = [f"Excluded: {_tally(reasons)}."] if any(reasons) else []
+    largest = max((peak.flow for peak in record.peaks if peak.flow > 0), default=0)
+    if largest > max(max(_stated(peak), peak.flow) for peak in used):
+        notes.append(f"The record's largest peak, {significant(largest)}, is among those excluded.")
     codes = Counter(code for peak in used for code in peak.codes)
     notes += [
         f"Kept {counted(codes[code], 'peak')} with code {code} ({CODES[code]})."

@@ -9,7 +9,7 @@ from regionalize.errors import FitError
 from regionalize.formatting import counted, significant
 from regionalize.records.annual import AnnualRows, annual_rows
 from regionalize.records.bulletin17c import fit_bulletin_17c, fit_station
-from regionalize.records.frequency_fit import FrequencyFit, StationSkew
+from regionalize.records.frequency_fit import ZERO_FLAG, FrequencyFit, StationSkew
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.histogram import HistogramOptions, histogram_quantiles
 from regionalize.records.moments import fit_moments, sample_moments
@@ -21,7 +21,7 @@ from regionalize.sites import join_flags
 _DEFAULTS = FrequencySettings()
 _SHORTEST_ADVISED = 10
 _WIDEST_USEFUL_LIMITS = 1_000
-_FARTHEST_EXTRAPOLATION = 20
+_FARTHEST_EXTRAPOLATION = 10
 
 
 def fit_frequency(record: PeakRecord, settings: FrequencySettings = _DEFAULTS) -> FrequencyFit:
@@ -115,7 +115,7 @@ def _flagged(fit: FrequencyFit, rows: AnnualRows) -> FrequencyFit:
     if np.isinf(value).any():
         raise FitError("The peaks vary so widely that the curve overflows. Check their values.")
     doubts = {
-        "zero: no flow in this share of years": dry,
+        ZERO_FLAG: dry,
         "below the low-outlier threshold": ~dry & ~(value >= fit.low_outlier_threshold),
         f"over {_FARTHEST_EXTRAPOLATION} times the largest peak": (
             value > _FARTHEST_EXTRAPOLATION * rows.lower.max()
@@ -141,7 +141,7 @@ def _cautions(fit: FrequencyFit, rows: AnnualRows) -> list[str]:
         notes.append(
             f"{treatment} {counted(fit.low_outliers, 'peak')} below "
             f"{significant(fit.low_outlier_threshold)}"
-            + (f", {zeros} of them zero." if zeros else ".")
+            + (f" ({zeros} with no flow)." if zeros else ".")
         )
     if fit.skew < 0:
         log_bound = fit.mean - 2 * fit.standard_deviation / fit.skew

@@ -13,6 +13,7 @@ from regionalize.errors import InputError, listing
 from regionalize.records.names import peak_name
 from regionalize.records.plotting_positions import PlottingPositions
 
+ZERO_FLAG = "zero: no flow in this share of years"
 _BY_AEP = ("aep", "value", "variance", "lower", "upper", "k", "effective_years")
 
 

@@ -15,7 +15,11 @@ _LEAST_PLAUSIBLE = 0.05
 
 
 def infer_thresholds(
-    historic: Mapping[int, float], gaged: Mapping[int, float], unknown: Collection[int]
+    historic: Mapping[int, float],
+    gaged: Mapping[int, float],
+    *,
+    unknown: Collection[int],
+    highest_since: Mapping[int, int],
 ) -> list[Threshold]:
     """A threshold for each ungaged stretch that holds a large enough historic peak.
 
@@ -23,10 +27,11 @@ def infer_thresholds(
     been noticed above. That is absurd for an ordinary flood, so the smallest one is taken that
     the gaged record reaches in at most a tenth of its years, and at whose rate so few floods in
     the stretch have a chance of 5 percent or more. Years in `unknown` had a flood of unknown
-    size, and are left out.
+    size, and are left out. A stretch begins with its first flood, unless `highest_since` gives
+    an earlier year for one.
 
     >>> gaged = {year: 100.0 + year % 20 for year in range(1950, 1990)}
-    >>> infer_thresholds({1921: 900.0, 1935: 105.0}, gaged, unknown=[1935])
+    >>> infer_thresholds({1921: 900.0, 1935: 105.0}, gaged, unknown=[1935], highest_since={})
     ... # doctest: +NORMALIZE_WHITESPACE
     [Threshold(first_year=1921, last_year=1934, lower=900.0, upper=inf),
      Threshold(first_year=1936, last_year=1949, lower=900.0, upper=inf)]
@@ -45,6 +50,10 @@ def infer_thresholds(
             chance = special.bdtr(len(floods), len(years), rate)
             if rate <= _COMMONEST_MEMORABLE and chance >= _LEAST_PLAUSIBLE:
                 thresholds += _spans(years, level)
+                # Larger floods come first, so that where claims overlap the stronger one holds.
+                for year in sorted(highest_since.keys() & floods, key=lambda one: -inside[one]):
+                    earlier = range(int(max(highest_since[year], before)) + 1, first)
+                    thresholds += _spans([at for at in earlier if at not in unknown], inside[year])
                 break
     return thresholds
 

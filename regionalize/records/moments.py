@@ -1,10 +1,8 @@
 """Log-Pearson III by the sample moments of the gaged peaks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from regionalize.arrays import FloatArray
 from regionalize.formatting import counted
@@ -12,6 +10,7 @@ from regionalize.records.annual import AnnualRows
 from regionalize.records.censoring import censoring_threshold, require_enough
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.levels import quantile_reach
 from regionalize.records.pearson3 import frequency_factor, frequency_factor_slope
 from regionalize.records.skew import skew_weight, station_skew_mse
 from regionalize.records.station_choices import Choices
@@ -79,7 +78,7 @@ def fit_moments(
     variance += slope**2 * regional_error + _share_variance(skew, conditional, share, years)
     variance *= sample.standard_deviation**2
     log_value = sample.mean + sample.standard_deviation * k
-    lower, upper = log_value + _limits(k, variance, sample.size, settings.level)
+    lower, upper = log_value + quantile_reach(settings.level, k, sample.size) * np.sqrt(variance)
     with np.errstate(over="ignore"):
         return FrequencyFit(
             site_id=site_id,
@@ -127,13 +126,3 @@ def _share_variance(skew: float, conditional: FloatArray, share: float, years: i
     step = 1e-6
     change = frequency_factor(skew, conditional * (1 - step)) - frequency_factor(skew, conditional)
     return (change / step) ** 2 * (1 - share) / (share * years)
-
-
-def _limits(k: FloatArray, variance: FloatArray, n: int, level: float) -> FloatArray:
-    """Distances to the limits: the noncentral t's of a normal quantile, scaled to the variance.
-
-    The scaling brings in the skew and its error, which Bulletin 17B's limits leave out.
-    """
-    tails = np.array([[(1 - level) / 2], [(1 + level) / 2]])
-    reach = special.nctdtrit(n - 1, k * math.sqrt(n), tails) / math.sqrt(n) - k
-    return reach * np.sqrt(variance / ((1 + k**2 / 2) / n))

@@ -18,7 +18,7 @@ class Peak(NamedTuple):
 
     `year` is the water year, or None if the row has no date. `flow` is NaN if it has none.
     `interval` bounds a peak that is not known exactly. `excluded` is a reader's reason to set
-    the row aside.
+    the row aside. `highest_since` is the year back to which no larger flood is known.
     """
 
     year: int | None
@@ -26,6 +26,7 @@ class Peak(NamedTuple):
     codes: tuple[str, ...] = ()
     interval: tuple[float, float] | None = None
     excluded: str = ""
+    highest_since: int | None = None
 
 
 class Threshold(NamedTuple):
@@ -97,6 +98,12 @@ def water_year(year: int, month: int | None, first_month: int = 10) -> int:
     (1996, 1995, 1858, 1995)
     """
     return year + 1 if month and 1 < first_month <= month else year
+
+
+def stated_year(text: str) -> int | None:
+    """The year in a "highest since" field, or None if it holds anything else."""
+    match = re.fullmatch(r"\s*([12][0-9]{3})(?:[.,]0)?\s*", text)
+    return int(match[1]) if match else None
 
 
 def split_codes(text: str) -> tuple[str, ...]:

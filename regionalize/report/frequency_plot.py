@@ -6,13 +6,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import ndtri
 
+from regionalize.arrays import FloatArray
 from regionalize.formatting import counted, significant
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.records.plotting_positions import PlottingPositions
 from regionalize.report.style import BLUE, GREY, INK, VERMILION, new_figure
 
 PLOT_AEP = (
-    *(0.995, 0.99, 0.975, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2),
+    *(0.995, 0.99, 0.975, 0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.65, 0.6, 0.55, 0.5, 0.4, 0.3, 0.2),
     *(0.15, 0.1, 0.07, 0.04, 0.02, 0.01, 0.005, 0.002),
 )
 _TICKS = np.array([0.999, 0.99, 0.95, 0.8, 0.5, 0.2, 0.1, 0.04, 0.01, 0.002, 0.0002, 0.00001])
@@ -36,10 +37,10 @@ def frequency_figure(fit: FrequencyFit, *, units: str = "") -> Figure:
     limits = f"{100 * fit.level:g}% limits" if np.isfinite(fit.level) else "Limits"
     lower, upper = fit.lower[order], fit.upper[order]
     axes.fill_between(z, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=limits)
-    shown_z, shown_flow = [-ndtri(fit.aep)], [flow]
+    shown_z, shown_flow = [z, np.array([-1.0, 2.0])], [flow]
     if fit.positions is not None:
         _draw_peaks(axes, fit.positions, fit.low_outlier_threshold)
-        shown_z.append(-ndtri(fit.positions.aep))
+        shown_z.append(-ndtri(fit.positions.aep[fit.positions.flow > 0]))
         shown_flow.append(fit.positions.flow[fit.positions.flow > 0])
     if fit.low_outlier_threshold > 0:
         label = f"Low-outlier threshold, {significant(fit.low_outlier_threshold)}"
@@ -54,7 +55,7 @@ def frequency_figure(fit: FrequencyFit, *, units: str = "") -> Figure:
     _probability_axis(axes, np.concatenate(shown_z))
     title = f"{fit.site_id}  {fit.name}".strip()
     axes.set_title(title[:70], loc="left", fontsize=10, pad=8, parse_math=False)
-    axes.legend(loc="lower right", fontsize=8, framealpha=0.9, edgecolor="none")
+    axes.legend(loc="upper left", fontsize=8, framealpha=0.9, edgecolor="none")
     return figure
 
 
@@ -88,7 +89,7 @@ def _flow_axis(axes: Axes, bottom: float, top: float) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _probability_axis(axes: Axes, z: np.ndarray) -> None:
+def _probability_axis(axes: Axes, z: FloatArray) -> None:
     left, right = z.min() - 0.15, z.max() + 0.15
     ticks = _TICKS[(-ndtri(_TICKS) >= left) & (-ndtri(_TICKS) <= right)]
     axes.set_xticks(-ndtri(ticks), [f"{100 * aep:g}" for aep in ticks])
