@@ -21,7 +21,7 @@ class WregStudy:
     sites: Table
     """Station ID, coordinates and basin characteristics."""
     statistics: pd.DataFrame
-    """site_id, statistic, value, and where the folder has them k, skew, standard_deviation, years."""
+    """site_id, statistic, value, and if they are given k, skew, standard_deviation, years."""
     series: pd.DataFrame
     """site_id, year, flow. The ids are without the files' USGS prefix."""
 

@@ -52,6 +52,12 @@ def daily_gage_statistics(
         for note in found.notes
         if note.startswith("Not extended")
     ]
+    # Elsewhere Q10 is a 10-year flood, or the flow exceeded on 10% of days.
+    notes += [
+        Note(f"{name.name}: {name.description}. For a percentile, write D{name.month}.", True)
+        for name in wanted
+        if name.month and sum(other.month is not None for other in wanted) < 12
+    ]
     return GageStatistics(
         statistics_table(pd.DataFrame(map(_row, results))),
         series=series,

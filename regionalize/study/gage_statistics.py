@@ -28,7 +28,8 @@ class GageStatistics:
     series: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """log10 of the annual flows behind the statistics: a row per gage and a column per year.
 
-    Minus infinity marks a year that counts as concurrent but has no flow to correlate.
+    Minus infinity is a zero flow. Plus infinity is a year borrowed from another gage, which counts
+    as concurrent but is no observation.
     """
     series_of: Mapping[str, str] = field(default_factory=dict)
     """The series that gives a statistic its sampling covariance, for those that have one."""
@@ -68,7 +69,7 @@ def statistics_table(rows: pd.DataFrame) -> pd.DataFrame:
     table = rows.reindex(columns=[SITE_ID, "statistic", *NUMBER_COLUMNS, "flags"])
     table = table.astype(dict.fromkeys(NUMBER_COLUMNS, float))
     table["effective_years"] = table["effective_years"].fillna(table["years"])
-    table["flags"] = table["flags"].fillna("").astype("str")
+    table["flags"] = table["flags"].astype("str").fillna("")
     return table.sort_values(SITE_ID, kind="stable", ignore_index=True)
 
 

@@ -119,7 +119,7 @@ def _analyse(job: PeakJob) -> _Outcome:
     except FitError as error:
         return _Outcome(None, pd.Series(dtype=float), str(error), excluded, not_extended)
     # Borrowed years are concurrent with other gages', but would inflate sample correlations.
-    return _Outcome(curve, extended.flows.mask(extended.estimated, 0.0), "", excluded)
+    return _Outcome(curve, extended.flows.mask(extended.estimated, np.inf), "", excluded)
 
 
 def _extend(series: pd.Series, index: pd.Series, settings: Extension) -> ExtendedRecord:
@@ -164,11 +164,8 @@ def _notes(
         treatment = (
             "censored as low outliers" if censored else "allowed for by conditional probability"
         )
-        notes.append(
-            Note(
-                f"Years of zero flow at {counted(len(dry), 'gage')} ({listing(dry)}) are {treatment}."
-            )
-        )
+        gages = f"{counted(len(dry), 'gage')} ({listing(dry)})"
+        notes.append(Note(f"Years of zero flow at {gages} are {treatment}."))
     notes += [
         Note(f"Not extended: {o.not_extended}.", True) for o in found.values() if o.not_extended
     ]

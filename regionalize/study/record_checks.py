@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from regionalize.errors import FitError, listing
@@ -22,7 +23,8 @@ def check_records(
     """The tables `trends` and `double_mass`, and notes on what they show."""
     trends, breaks, notes = [], [], []
     for name, logs in series.items():
-        flows = {site: row.dropna() for site, row in (10**logs).iterrows() if row.notna().any()}
+        observed = (10**logs).round(9).replace(np.inf, np.nan).dropna(how="all")
+        flows = {site: row.dropna() for site, row in observed.iterrows()}
         if not flows:
             continue
         sites = list(flows)
@@ -73,8 +75,8 @@ def _trend_notes(table: pd.DataFrame, name: str, significance: float) -> list[No
     expected = significance * len(tested)
     text = (
         f"The {name} have a trend at {len(found):,} of {counted(len(tested), 'gage')} "
-        f"({(found['tau'] > 0).sum():,} rising, {(found['tau'] < 0).sum():,} falling; Mann-Kendall, "
-        f"p < {significance:g}), where chance would give about {expected:.0f}. "
+        f"({(found['tau'] > 0).sum():,} rising, {(found['tau'] < 0).sum():,} falling; "
+        f"Mann-Kendall, p < {significance:g}), where chance would give about {expected:.0f}. "
         "The records are used as they are."
     )
     return [Note(text, attention=len(found) > 2 * expected + 2)]

@@ -90,7 +90,8 @@ def _keys_in(document: Any, location: Sequence[Any], *, missing: bool = False) -
     """The parts of a fault's location that the user wrote; pydantic adds names of types."""
     keys = []
     for key in location:
-        if (isinstance(document, Mapping) and key in document) or (isinstance(document, list) and isinstance(key, int) and key < len(document)):
+        present = range(len(document)) if isinstance(document, list) else document
+        if isinstance(document, Mapping | list) and key in present:
             keys.append(key)
             document = document[key]
     return [*keys, location[-1]] if missing else keys

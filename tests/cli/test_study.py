@@ -32,7 +32,7 @@ def test_check_lists_every_problem_at_once(small, command):
 def test_check_finds_terms_that_cannot_be_fitted(small, command):
     small.gages.loc[3, "slope"] = 0
     small.write_data()
-    models = {"main": {"terms": ["log10(rain)", "log10(slope)"], "regions": "intercepts"}}
+    models = {"main": {"terms": ["log10(rainmm)", "log10(slope)"], "regions": "intercepts"}}
     printed = command("check", small.write(models=models)).err
     for expected in ("Did you mean rain_mm", "where slope is 0 (01000300)", "[regions] section"):
         assert expected in printed

@@ -70,7 +70,21 @@ def test_the_template_is_valid_with_and_without_its_commented_sections(tmp_path)
         write_template(tmp_path)
 
 
-KEYS = ["gages", "records", "basins", "tables", "models", "statistics", "validation", "path", "id", "terms", "aep", "select", "a"]
+KEYS = [
+    "gages",
+    "records",
+    "basins",
+    "tables",
+    "models",
+    "statistics",
+    "validation",
+    "path",
+    "id",
+    "terms",
+    "aep",
+    "select",
+    "a",
+]
 documents = st.recursive(
     st.text(max_size=6) | st.floats() | st.integers() | st.booleans() | st.dates(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(KEYS), inner),

@@ -34,7 +34,9 @@ def test_shuffled_files_give_the_same_tables(small):
 
 def test_lost_zeros_are_named_and_never_guessed(small):
     write_soils(small, ids=[site[1:] for site in small.ids])
-    with pytest.raises(InputError, match="zeros look lost: 01000000 against 1000000.*id_width = 8"):
+    with pytest.raises(
+        InputError, match=r"zeros look lost: 01000000 against 1000000.*id_width = 8"
+    ):
         small.run(tables=SOILS)
     run = small.run(until="attributes", tables=[SOILS[0] | {"id_width": 8}])
     assert run.tables["attributes"]["clay"].tolist() == list(range(36))
@@ -57,7 +59,7 @@ def test_a_forgotten_prefix_is_suggested(small):
 def test_a_site_repeated_with_other_values_is_named(small):
     small.gages = pd.concat([small.gages, small.gages.iloc[[3]].assign(slope=99)])
     small.write_data()
-    with pytest.raises(InputError, match="gages.csv, line 38.*01000300"):
+    with pytest.raises(InputError, match=r"gages.csv, line 38.*01000300"):
         small.run()
 
 
@@ -96,12 +98,12 @@ def test_projected_coordinates_need_their_system(small):
     expected = small.gages["lon"]
     small.gages = small.gages.assign(lon=centres.x, lat=centres.y)
     small.write_data()
-    with pytest.raises(InputError, match="not a longitude and latitude.*set crs"):
+    with pytest.raises(InputError, match=r"not a longitude and latitude.*set crs"):
         small.run()
     run = small.run(until="attributes", gages=small.document["gages"] | {"crs": CRS})
     assert run.tables["attributes"]["longitude"].tolist() == pytest.approx(expected.tolist())
 
 
 def test_a_mistyped_exclusion_is_refused(small):
-    with pytest.raises(InputError, match="screening.exclude names 1000100.*zeros"):
+    with pytest.raises(InputError, match=r"screening.exclude names 1000100.*zeros"):
         small.run(screening={"exclude": {"1000100": "Dam"}})

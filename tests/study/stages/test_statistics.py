@@ -80,9 +80,9 @@ def test_an_extended_record_is_marked_and_counts_for_less_than_its_length(small,
     small.peaks = pd.concat([small.peaks[small.peaks["site_no"] != short], record])
     small.write_data()
     extension = {"index": {short: index}, "method": method}
-    row = (
-        small.run(extension=extension).tables["statistics"].set_index("site_id").loc[short].iloc[-1]
-    )
+    tables = small.run(extension=extension).tables
+    row = tables["statistics"].set_index("site_id").loc[short].iloc[-1]
+    assert tables["trends"].set_index("site_id").loc[short, "years"] == 12
     assert f"extended from {index}" in row["flags"]
     assert 12 < row["effective_years"] < lengths.max()
 
