@@ -7,6 +7,9 @@ from typing import Annotated
 
 import typer
 
+from regionalize.cli.archive import archive
+from regionalize.cli.equations import apply, export
+from regionalize.cli.estimate import estimate
 from regionalize.cli.fetch import fetch
 from regionalize.cli.forecast import forecast
 from regionalize.cli.frequency import frequency
@@ -45,6 +48,10 @@ app.command()(init)
 app.command()(check)
 app.command()(run)
 app.command()(predict)
+app.command()(estimate)
+app.command()(archive)
+app.command()(export)
+app.command()(apply)
 app.command()(frequency)
 app.command()(fetch)
 app.command()(histogram)

@@ -24,10 +24,6 @@ _AREA_AVERAGE = "areaave"
 _ROUNDING = {"estimate": 0.006, "lower": 0.012, "upper": 0.012}
 
 
-def is_nss_file(path: Path) -> bool:
-    return path.is_file() and '"regressionregions"' in read_text(path).lower()
-
-
 def read_nss(path: Path | str) -> PublishedEquations:
     """The equations of one scenario or a list of them, checked against their test cases."""
     equations, units = [], {}

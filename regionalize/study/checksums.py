@@ -14,7 +14,7 @@ from regionalize.io.datasets import dataset_files
 
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (
-    "charset-normalizer", "exactextract", "geopandas", "numba", "numpy", "pandas", "pyarrow",
+    "charset-normalizer", "geopandas", "numba", "numpy", "pandas", "pyarrow",
     "pyflwdir", "pyogrio", "pyproj", "python-calamine", "rasterio", "scipy", "shapely",
 )  # fmt: skip
 

@@ -1,7 +1,6 @@
 """`manifest.json`: what went into a run, and with which code."""
 
 import dataclasses
-import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -11,9 +10,17 @@ from regionalize.study.cache import StageCache
 from regionalize.study.checksums import code_digest, library_versions
 from regionalize.study.results import Results
 from regionalize.study.settings.base import paths_in
+from regionalize.study.settings.study import Study
 
 MANIFEST_FILE = "manifest.json"
 FORMAT_VERSION = 1
+
+
+def checksum_inputs(study: Study, cache: StageCache) -> None:
+    """Take the checksums before anything is read, so that a change during the run is noticed."""
+    for path in paths_in(study.model_dump()):
+        if path.exists():
+            cache.checksums.of_input(path)
 
 
 def manifest(results: Results, study_file: Path | None, cache: StageCache) -> dict[str, Any]:
@@ -34,7 +41,6 @@ def manifest(results: Results, study_file: Path | None, cache: StageCache) -> di
         "versions": {
             "regionalize": version("regionalize"),
             "code": code_digest(),
-            "python": platform.python_version(),
             **library_versions(),
         },
         "seeds": {"validation": study.validation.seed},

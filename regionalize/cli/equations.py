@@ -1,0 +1,55 @@
+"""The commands that write and apply equations in the form that StreamStats uses."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from regionalize.cli.printing import Format, FormatOption, print_table, warn
+
+_SHOWN = ["site_id", "statistic", "estimate", "lower", "upper", "units", "flags"]
+
+
+def export(
+    run_dir: Annotated[Path, typer.Argument(help="A run folder, or its model.json.")],
+    model: Annotated[str | None, typer.Option(help="By default, the recommended one.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A new .json file to write, not print.")] = None,
+) -> None:
+    """Write a model's equations, covariances and limits as NSS/StreamStats JSON."""
+    from regionalize.study.published_equations import export_equations
+    from regionalize.study.publishing import new_file
+
+    text = export_equations(run_dir, model=model)
+    if out is None:
+        print(text, end="")
+        return
+    with new_file(out) as draft:
+        draft.write_text(text, encoding="utf-8")
+    print(f"Wrote {out}")
+
+
+def apply(
+    equations: Annotated[Path, typer.Argument(help="Equations as NSS/StreamStats JSON.")],
+    sites: Annotated[Path, typer.Argument(help="A table or layer that holds their variables.")],
+    out: Annotated[
+        Path | None, typer.Option(help="A .csv, .gpkg or .geojson file to write, not print.")
+    ] = None,
+    level: Annotated[float, typer.Option(help="Of the prediction intervals.")] = 0.9,
+    id_column: Annotated[str | None, typer.Option("--id", help="The column of site ids.")] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Estimate flows from published equations, with intervals and flags."""
+    from regionalize.study.prediction_file import write_predictions
+    from regionalize.study.published_equations import apply_published
+    from regionalize.study.settings.inputs import SiteTable
+    from regionalize.study.site_files import read_site_file
+
+    file = read_site_file(SiteTable.model_construct(path=sites, id=id_column), number_rows=True)
+    found = apply_published(equations, file, level=level)
+    for note in found.notes:
+        warn(note.text)
+    if out is None:
+        print_table(found.table[_SHOWN] if form is Format.TABLE else found.table, form)
+        return
+    write_predictions(found, out, sources=[sites, equations])
+    print(f"Wrote {out}")
