@@ -1,8 +1,11 @@
 """A stream layer as GeoTIFFs and as GeoPackage reaches, with units, metadata and styles."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -43,7 +46,7 @@ def write_reaches(
     metadata = _metadata(layer, units, study) | {
         "DESCRIPTION": f"Estimates of the model {layer.model.name} at the lower end of each reach"
     }
-    try:
+    with _explained(path):
         for number, reaches in enumerate(stream_reaches(layer, mapper=mapper)):
             pyogrio.write_dataframe(
                 reaches.assign(units=units, level=layer.level),
@@ -56,8 +59,35 @@ def write_reaches(
                 layer_metadata=metadata,
                 dataset_options={"VERSION": "1.2"},
             )
+
+
+def copy_reaches(source: Path, path: Path, name: str) -> None:
+    """Add a file's only layer to a GeoPackage, without holding it in memory."""
+    metadata = pyogrio.read_info(source)["layer_metadata"]
+    with _explained(path), pyogrio.open_arrow(source) as (layout, rows):
+        pyogrio.write_arrow(
+            rows,
+            path,
+            layer=name,
+            driver="GPKG",
+            layer_metadata=metadata,
+            **{key: layout[key] for key in ("geometry_name", "geometry_type", "crs")},
+        )
+
+
+def largest_reaches(path: Path, most: int) -> gpd.GeoDataFrame:
+    """The reaches of a file's only layer that have the largest drainage areas, in order of id."""
+    areas = pyogrio.read_dataframe(path, columns=[AREA], read_geometry=False, fid_as_index=True)
+    reaches = pyogrio.read_dataframe(path, fids=np.sort(areas[AREA].nlargest(most).index))
+    return reaches.sort_values("reach_id", ignore_index=True)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (DataLayerError, DataSourceError) as error:
-        raise RegionalizeError(f"Cannot write {path}: {error}") from error
+        raise RegionalizeError(f"Cannot write {path}: {error}. Check the disk's space.") from error
 
 
 def reach_styles(layer: StreamLayer, *, units: str) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Gages as donors: the best estimate at each, and at the sites up and down its stream."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -7,6 +8,9 @@ import numpy as np
 import pandas as pd
 
 from regionalize.arrays import FloatArray, IntArray
+from regionalize.basins.terrain.layers import Terrain
+from regionalize.basins.terrain.network import NONE
+from regionalize.basins.terrain.same_stream import same_stream
 from regionalize.prediction.gage_weighting import (
     Weighted,
     choose_donors,
@@ -18,6 +22,7 @@ from regionalize.regression.transform import change_per_log10, untransformed
 from regionalize.sites import AREA, SITE_ID
 
 CELL = "cell"
+TERRAIN_AREA = "terrain_area_km2"
 DONOR = "donor"
 WEIGHTED = ("weighted_estimate", "weighted_lower", "weighted_upper", "weighted_standard_error")
 
@@ -27,13 +32,17 @@ class Donors:
     """Gages with their own statistics. The three tables have the same rows, in order of id."""
 
     sites: pd.DataFrame
-    """What the models need to estimate at each gage."""
+    """What the models need at each gage and, once it is snapped, its `CELL` and `TERRAIN_AREA`."""
     flows: pd.DataFrame
     variances: pd.DataFrame
     """In log10 units, and like `flows` with a column for each statistic."""
 
     def of(self, statistic: str) -> tuple[FloatArray, FloatArray]:
-        return self.flows[statistic].to_numpy(float), self.variances[statistic].to_numpy(float)
+        """Flows and variances. A flow is NaN where nothing says how far to trust it."""
+        flows, variances = (
+            table[statistic].to_numpy(float) for table in (self.flows, self.variances)
+        )
+        return np.where((flows > 0) & (variances >= 0) | (flows == 0), flows, np.nan), variances
 
     def take(self, rows: IntArray) -> Self:
         return replace(self, **{name: table.iloc[rows] for name, table in vars(self).items()})
@@ -42,17 +51,25 @@ class Donors:
         return {name: table.to_dict("split") for name, table in vars(self).items()}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Self:
+    def from_json(cls, data: Mapping[str, Any]) -> Self:
         return cls(**{name: pd.DataFrame(**table).fillna(np.nan) for name, table in data.items()})
 
 
 @dataclass(frozen=True)
 class Links:
-    """Pairs of a site and a donor on one stream, and the donor's area on the same terrain."""
+    """Positions of a site and a donor, for each pair that is on one stream."""
 
     sites: IntArray
     donors: IntArray
-    donor_areas_km2: FloatArray
+
+    @classmethod
+    def of_outlets(cls, terrain: Terrain, cells: IntArray, donors: Donors) -> Self:
+        """For sites at some cells, of which any may be `NONE`."""
+        placed = np.flatnonzero(cells != NONE)
+        positions, companions = same_stream(terrain, cells[placed], least=1 / 1.5, most=1 / 0.5)
+        gaged = pd.DataFrame({CELL: donors.sites[CELL].to_numpy(np.int64)}).reset_index()
+        pairs = pd.DataFrame({"site": placed[positions], CELL: companions}).merge(gaged)
+        return cls(pairs["site"].to_numpy(), pairs["index"].to_numpy())
 
 
 def weighted_at_gages(model: Model, donors: Donors, *, level: float) -> pd.DataFrame:
@@ -75,9 +92,9 @@ def weighted_near_gages(
     """The `WEIGHTED` columns and the `DONOR`'s position, for each site; NaN and -1 without one."""
     own, own_variance = donors.of(statistic)
     areas = sites[AREA].to_numpy(float)
-    able = (np.isfinite(own_variance) & np.isfinite(own) | (own == 0))[links.donors]
-    ids = list(donors.sites.index)
-    chosen = choose_donors(areas, links.donor_areas_km2, links.sites[able], links.donors[able], ids)
+    able, ids = np.isfinite(own)[links.donors], list(donors.sites.index)
+    donor_areas = donors.sites[TERRAIN_AREA].to_numpy(float)
+    chosen = choose_donors(areas, donor_areas, links.sites[able], links.donors[able], ids)
     table = pd.DataFrame(np.nan, range(len(sites)), list(WEIGHTED)).assign(**{DONOR: -1})
     near = np.flatnonzero(chosen >= 0)
     if not len(near):
@@ -92,12 +109,25 @@ def weighted_near_gages(
         gage_variance=own_variance[donor],
         gage_regression=at_gages[0][which],
         gage_regression_variance=at_gages[1][which],
-        gage_area=links.donor_areas_km2[donor],
+        gage_area=donor_areas[donor],
     )
     helped = best.gage_weight > 0
     for name, values in (_columns(model, best, level) | {DONOR: donor}).items():
         table.loc[near[helped], name] = values[helped]
     return table
+
+
+def weighted_at_sites(
+    model: Model, sites: pd.DataFrame, donors: Donors, links: Links, *, level: float
+) -> pd.DataFrame:
+    """The `WEIGHTED` columns and the donor's id, row for row with `predict_sites`."""
+    table = pd.concat(
+        weighted_near_gages(model, statistic, sites, donors, links, level=level)
+        for statistic in model.statistics
+    )
+    ids = np.array([*donors.sites.index, ""], object)
+    table[DONOR] = pd.array(ids[table[DONOR]], dtype="str")
+    return table.sort_index(kind="stable").reset_index(drop=True)
 
 
 def _regression(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.basins.terrain.accumulation import StreamCells
-from regionalize.basins.terrain.layers import DRAINAGE_AREA, TRUNCATED
+from regionalize.basins.terrain.layers import TRUNCATED
 from regionalize.basins.terrain.reaches import join_pieces, tile_reaches
 from regionalize.basins.terrain.same_stream import same_stream
 from regionalize.basins.terrain.store import MemoryStore, Store
@@ -81,7 +81,7 @@ def estimate_streams(
 ) -> StreamLayer:
     """Evaluate a model at every stream cell. A truncated basin gets a flag and no estimate.
 
-    The `donors`' sites have the `CELL` of each on this terrain. Each layer needs its own `store`.
+    The `donors` are snapped to this terrain. Each layer needs its own `store`.
     """
     grid = cells.terrain.grid
     ids = () if donors is None else tuple(donors.sites.index)
@@ -94,15 +94,13 @@ def estimate_streams(
     items = [
         (tile, companions[own], gages[own]) for tile, own in enumerate(np.split(order, limits))
     ]
-    areas = cells.terrain.at(DRAINAGE_AREA, at).astype(float)
-    mapper(partial(_estimate_tile, layer, donors, areas), items, label=f"streams: {model.name}")
+    mapper(partial(_estimate_tile, layer, donors), items, label=f"streams: {model.name}")
     return layer
 
 
 def _estimate_tile(
     layer: StreamLayer,
     donors: Donors | None,
-    donor_areas: FloatArray,
     item: tuple[int, IntArray, IntArray],
 ) -> None:
     tile, companions, gages = item
@@ -119,7 +117,7 @@ def _estimate_tile(
     positions = sites.index[whole].get_indexer(companions)
     if donors is not None and (positions >= 0).any():
         near, which = np.unique(whole[positions[positions >= 0]], return_inverse=True)
-        links = Links(which, gages[positions >= 0], donor_areas)
+        links = Links(which, gages[positions >= 0])
         for statistic, records in found.items():
             weighted = weighted_near_gages(
                 layer.model, statistic, sites.iloc[near], donors, links, level=layer.level

@@ -1,6 +1,6 @@
 """Measuring basins. Gaged and ungaged ones go through this same code."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from regionalize.basins import overlay
 from regionalize.basins.geometry import basin_geometry
+from regionalize.basins.terrain.attributes import terrain_attributes
 from regionalize.basins.zonal import zonal_statistics
 from regionalize.errors import InputError
 from regionalize.sites import AREA, REGION_SHARE_PREFIX, join_flags
@@ -30,7 +31,11 @@ class Measured:
 
 
 def measure_basins(
-    basins: gpd.GeoSeries, attributes: Mapping[str, Attribute], workspace: Workspace
+    basins: gpd.GeoSeries,
+    attributes: Mapping[str, Attribute],
+    workspace: Workspace,
+    *,
+    of_terrain: Sequence[str] = (),
 ) -> Measured:
     """Each layer is read once, and cached apart from the others."""
     table = workspace.cached("basin geometry", basins, partial(basin_geometry, basins))
@@ -38,8 +43,12 @@ def measure_basins(
     for group in _by_layer(attributes):
         measure = partial(_measure_layer, basins, group, workspace)
         found |= workspace.cached(f"attributes {', '.join(group)}", (basins, group), measure)
+    if of_terrain and (ground := workspace.ground):
+        terrain = ground.terrain_for(of_terrain)
+        measure = partial(terrain_attributes, terrain, basins, of_terrain, mapper=workspace.mapper)
+        found |= workspace.cached("terrain attributes", (basins, ground.key, of_terrain), measure)
     notes = []
-    for name in attributes:
+    for name in (name for name in (*attributes, *of_terrain) if name in found):
         table[name] = found[name]["value"]
         table[name + COVERAGE_SUFFIX] = found[name]["coverage"]
         notes.append([note and f"{name}: {note}" for note in found[name]["note"]])

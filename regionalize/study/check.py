@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from regionalize.basins.terrain.attributes import TERRAIN_ATTRIBUTES
 from regionalize.errors import InputError, suggestion
 from regionalize.regression.design import require_defined
 from regionalize.regression.terms import parse_term
@@ -20,6 +21,7 @@ from regionalize.study.stages.attributes import POLYGON_AREA, compute_attributes
 from regionalize.study.stages.read import Inputs, read_inputs
 from regionalize.study.stages.statistics import frequency_settings
 from regionalize.study.study_file import load_study
+from regionalize.study.terrain.checks import trial_ground
 from regionalize.study.ungaged_sites import prepare_sites
 from regionalize.study.workspace import Workspace
 
@@ -43,16 +45,18 @@ def check_study(path: Path) -> Checked:
     with problems.gathering("statistics"):
         frequency_settings(study)
     layers_open = _check_layers(study, problems)
+    workspace = Workspace(ground=trial_ground(study, problems))
+    layers_open &= study.terrain is None or workspace.ground is not None
     if inputs and layers_open:
         with problems.gathering():
-            compute_attributes(study, _trial(inputs), Workspace())
+            compute_attributes(study, _trial(inputs), workspace)
     for name, model in study.models.items():
         for term in model.all_terms if inputs else ():
             with problems.gathering(f"models.{name}"):
                 _check_term(term, study, inputs)
         if model.needs_regions and not study.regions:
             problems.add(f"models.{name} sets regions, so the study needs a [regions] section.")
-    for name, settings in study.predictions.items():
+    for name, settings in study.site_predictions.items():
         with problems.gathering(f"predictions.{name}"):
             file = read_site_file(settings, number_rows=True)
             if file.polygons is not None:
@@ -60,7 +64,7 @@ def check_study(path: Path) -> Checked:
             if inputs and layers_open:
                 known = set(_attribute_names(study, inputs))
                 variables = [v for v in study.variables if v in known and not _searched(study, v)]
-                prepare_sites(file, variables, layers_of(study), Workspace())
+                prepare_sites(file, variables, layers_of(study), workspace)
     if inputs is None:
         raise problems.error()
     problems.raise_any()
@@ -107,8 +111,9 @@ def _attribute_names(study: Study, inputs: Inputs) -> Iterable[str]:
     if PUBLISHED_AREA in columns:
         columns[AREA] = columns[PUBLISHED_AREA]
     yield from with_both_areas(columns)
-    if study.basins:
+    if study.basins or study.delineates_gages:
         yield from (*GEOMETRY_ATTRIBUTES, *CENTROID, POLYGON_AREA)
+        yield from TERRAIN_ATTRIBUTES if study.terrain else ()
     for name in study.attributes:
         yield from (name, name + COVERAGE_SUFFIX)
 

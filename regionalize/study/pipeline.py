@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from regionalize.study.problems import Problems
 from regionalize.study.progress import Progress
 from regionalize.study.results import Results
 from regionalize.study.settings.study import Study
@@ -14,6 +15,9 @@ from regionalize.study.stages.read import read_inputs
 from regionalize.study.stages.screen import screen_gages
 from regionalize.study.stages.statistics import compute_statistics
 from regionalize.study.stages.validate import validate_models
+from regionalize.study.terrain.checks import check_terrain
+from regionalize.study.terrain.donors import weight_gages
+from regionalize.study.terrain.streams import check_statistics, map_streams
 from regionalize.study.ungaged_sites import Layers
 from regionalize.study.workspace import Workspace
 
@@ -39,11 +43,15 @@ def layers_of(study: Study) -> Layers:
 
 def _steps(study: Study, workspace: Workspace) -> Iterator[dict]:
     """Pauses after each stage, with the field of `Results` that it filled."""
+    problems = Problems()
+    check_terrain(study, problems)
+    problems.raise_any()
     inputs = read_inputs(study)
     yield {"inputs": inputs}
     attributes = compute_attributes(study, inputs, workspace)
     yield {"attributes": attributes}
     statistics = compute_statistics(study, inputs, attributes, workspace)
+    check_statistics(study, statistics.names)
     yield {"statistics": statistics}
     screened = screen_gages(study, inputs, attributes, statistics)
     yield {"screened": screened}
@@ -55,12 +63,18 @@ def _steps(study: Study, workspace: Workspace) -> Iterator[dict]:
     validated = validate_models(study, gages, attributes.nested, fitted, workspace)
     yield {"validated": validated}
     models = Results(study, inputs, fitted=fitted, validated=validated).models
+    ground = workspace.ground
+    weighted = weight_gages(
+        models, attributes.table, statistics, screened, ground, level=study.level
+    )
     predictions = predict_all(
-        study.predictions,
+        study.site_predictions,
         models,
         layers_of(study),
         workspace,
         level=study.level,
         units=inputs.units,
+        donors=weighted.donors,
     )
-    yield {"predictions": predictions}
+    streams = ground and map_streams(study, models, weighted.donors, ground, units=inputs.units)
+    yield {"predictions": predictions, "weighted": weighted, "streams": streams}

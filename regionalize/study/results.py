@@ -18,6 +18,9 @@ from regionalize.study.stages.predict import Predictions
 from regionalize.study.stages.read import Inputs
 from regionalize.study.stages.screen import Screened
 from regionalize.study.stages.validate import Validated
+from regionalize.study.terrain.donors import WeightedGages
+from regionalize.study.terrain.outlets import DELINEATION_COLUMNS
+from regionalize.study.terrain.streams import StreamFiles
 
 _PERFORMANCE_COLUMNS = (
     *("model", "statistic", "n", "model_error_variance", "avp", "r2_pseudo", "cv_rmse"),
@@ -38,6 +41,8 @@ class Results:
     fitted: Mapping[str, FittedModel] = field(default_factory=dict)
     validated: Validated | None = None
     predictions: Mapping[str, Predictions] = field(default_factory=dict)
+    weighted: WeightedGages | None = None
+    streams: StreamFiles | None = None
 
     @property
     def recommended(self) -> str | None:
@@ -60,7 +65,7 @@ class Results:
             "correlation": [self.correlated],
             "fit": list(self.fitted.values()),
             "validate": [self.validated],
-            "predict": list(self.predictions.values()),
+            "predict": [self.weighted, *self.predictions.values(), self.streams],
         }
         return {
             stage: tuple(dict.fromkeys(note for part in parts if part for note in part.notes))
@@ -76,6 +81,8 @@ class Results:
         if self.attributes:
             attributes = self.attributes.table.assign(flags=self.attributes.flags)
             tables["attributes"] = attributes.rename_axis(SITE_ID).reset_index()
+            if self.attributes.delineation is not None:
+                tables["delineation"] = self.attributes.delineation.reset_index()
         if self.statistics:
             tables["statistics"] = self.statistics.table.assign(units=self.inputs.units)
             tables |= self.statistics.tables
@@ -85,9 +92,14 @@ class Results:
             tables |= self._model_tables()
         if self.validated:
             tables["cross_validation"] = self.validated.table
+        if self.weighted and len(self.weighted.table):
+            tables["weighted_gages"] = self.weighted.table.assign(units=self.inputs.units)
         for name, found in self.predictions.items():
             tables[f"predictions_{name}"] = found.table
             tables[f"attributes_{name}"] = found.sites.table.reset_index()
+            if found.sites.delineation:
+                snaps = found.sites.delineation.basins[DELINEATION_COLUMNS]
+                tables[f"delineation_{name}"] = pd.DataFrame(snaps).reset_index()
         return tables
 
     def _model_tables(self) -> dict[str, pd.DataFrame]:

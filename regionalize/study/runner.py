@@ -20,8 +20,10 @@ from regionalize.study.results import Results
 from regionalize.study.run_folder import RunFolder, writing_run
 from regionalize.study.saved_run import MODEL_FILE, layers_to_save
 from regionalize.study.settings.study import Study
+from regionalize.study.settings.terrain import STREAMS
 from regionalize.study.stage_names import Stage
 from regionalize.study.stages.report import REPORT_FILE, write_report
+from regionalize.study.terrain.ground import open_ground
 from regionalize.study.workspace import Workspace
 
 LAYERS_FILE = "layers/study.gpkg"
@@ -61,7 +63,7 @@ def run_study(
         Progress(quiet=quiet) as progress,
         open_mapper(workers=workers, scheduler=scheduler, progress=progress) as mapper,
     ):
-        workspace = Workspace(mapper, run.cache)
+        workspace = Workspace(mapper, run.cache, open_ground(study.terrain, mapper, run.cache))
         results = compute_results(study, until, workspace, progress)
         with progress.stage("write"):
             tables = results.tables()
@@ -70,6 +72,8 @@ def run_study(
             _write_data(results, tables, layers, run)
         if until is Stage.REPORT:
             with progress.stage(Stage.REPORT):
+                if results.streams:
+                    layers[STREAMS] = results.streams.drawn()
                 write_report(results, tables, layers, record, run.staging, workspace)
         record |= {
             "until": until.value,
@@ -94,14 +98,16 @@ def _write_data(
     if layers:
         (run.staging / LAYERS_FILE).parent.mkdir(exist_ok=True)
         write_layers(run.staging / LAYERS_FILE, layers)
+    if results.streams:
+        results.streams.copy_to(run.staging / LAYERS_FILE)
     if results.fitted:
-        study = results.study
+        study, donors = results.study, results.weighted and results.weighted.donors
         contents = ModelFile(
             study=study.name,
             units=results.inputs.units,
             level=study.level,
             recommended=results.recommended,
             models={name: fitted.model for name, fitted in results.fitted.items()},
-            layers=layers_to_save(layers_of(study), run.path, run.cache),
+            layers=layers_to_save(layers_of(study), run.path, run.cache, donors),
         )
         write_model_file(contents, run.staging / MODEL_FILE)

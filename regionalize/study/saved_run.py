@@ -9,13 +9,16 @@ from typing import Any
 from regionalize.errors import InputError
 from regionalize.io.model_file import ModelFile, read_model_file
 from regionalize.notes import Note
+from regionalize.prediction.stream_gages import Donors
 from regionalize.study.cache import StageCache
 from regionalize.study.run_folder import reading_run
 from regionalize.study.settings.base import paths_in
 from regionalize.study.site_files import SiteFile
 from regionalize.study.stages.predict import Predictions, predict_file
 from regionalize.study.study_file import validated
-from regionalize.study.ungaged_sites import Layers
+from regionalize.study.terrain.donors import saved_donors
+from regionalize.study.terrain.ground import open_ground
+from regionalize.study.ungaged_sites import Layers, are_outlets
 from regionalize.study.workspace import Workspace
 
 MODEL_FILE = "model.json"
@@ -30,16 +33,24 @@ class SavedRun:
     def predict(
         self, sites: SiteFile, *, model: str | None = None, level: float | None = None
     ) -> Predictions:
+        models, donors = self.contents.chosen(model), None
+        ground = open_ground(self.layers.terrain, cache=StageCache.of_run(self.folder))
+        variables = [name for each in models for name in each.variables]
+        measured = sites.polygons is not None or bool(ground and are_outlets(sites, variables))
+        if ground and measured:
+            donors = saved_donors(self.contents.layers.get("donors"), ground)
         found = predict_file(
             sites,
-            self.contents.chosen(model),
+            models,
             self.layers,
-            Workspace(),
+            Workspace(ground=ground),
             level=self.contents.level if level is None else level,
             units=self.contents.units,
+            donors=donors,
         )
-        changed = self.changed_layers() if sites.polygons is not None else ()
-        return replace(found, notes=(*changed, *found.notes))
+        changed = self.changed_layers() if measured else ()
+        sites_found = replace(found.sites, notes=(*changed, *found.sites.notes))
+        return replace(found, sites=sites_found, notes=(*changed, *found.notes))
 
     def changed_layers(self) -> tuple[Note, ...]:
         """An equation holds only for attributes measured from the layers it was fitted with."""
@@ -74,12 +85,15 @@ def open_run(path: Path) -> SavedRun:
     return SavedRun(folder, contents, found)
 
 
-def layers_to_save(layers: Layers, run_folder: Path, cache: StageCache) -> dict[str, Any]:
+def layers_to_save(
+    layers: Layers, run_folder: Path, cache: StageCache, donors: Donors | None
+) -> dict[str, Any]:
     """The `layers` of `model.json`, with paths relative to the run folder."""
     return {
         "run_folder": run_folder,
         "settings": _relative(layers.model_dump(exclude_defaults=True), run_folder),
         "checksums": [_checksum(path, cache) for path in paths_in(layers.model_dump())],
+        "donors": donors and donors.to_json(),
     }
 
 

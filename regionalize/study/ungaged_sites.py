@@ -1,22 +1,31 @@
-"""Ungaged sites from a file of polygons or attributes, made ready for a study's models."""
+"""Ungaged sites from a file of polygons, outlets or attributes, made ready for a study's models."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import pandas as pd
 from pydantic import Field
 
 from regionalize.basins import overlay
+from regionalize.basins.terrain.delineation import Delineation
 from regionalize.errors import InputError, listing, suggestion
 from regionalize.notes import Note
-from regionalize.sites import AREA, CENTROID, REGION, REGION_SHARE_PREFIX
+from regionalize.sites import AREA, CENTROID, OUTLET, REGION, REGION_SHARE_PREFIX
 from regionalize.study.attribute_layers import read_regions
 from regionalize.study.basin_attributes import measure_basins, measure_regions, with_both_areas
 from regionalize.study.gage_table import gage_points
 from regionalize.study.settings.base import Section
 from regionalize.study.settings.inputs import Attribute, Regions
+from regionalize.study.settings.terrain import TerrainSettings
 from regionalize.study.site_files import PUBLISHED_AREA, SiteFile
+from regionalize.study.terrain.ground import from_terrain
+from regionalize.study.terrain.outlets import (
+    SNAP_COLUMNS,
+    basin_flags,
+    delineate_sites,
+    usable_basins,
+)
 from regionalize.study.workspace import Workspace
 
 
@@ -25,6 +34,7 @@ class Layers(Section):
 
     attributes: dict[str, Attribute] = Field(default_factory=dict)
     regions: Regions | None = None
+    terrain: TerrainSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,8 @@ class Sites:
     flags: pd.Series
     geometry: gpd.GeoSeries | None
     notes: tuple[Note, ...] = ()
+    delineation: Delineation | None = None
+    """Where the sites were given as outlets."""
 
 
 def prepare_sites(
@@ -41,20 +53,30 @@ def prepare_sites(
     """Measure what the layers can give, and take the rest from the file's own columns."""
     table, notes = _given_columns(file, variables), [Note(note) for note in file.notes]
     flags = pd.Series("", table.index, dtype="str")
+    delineated = None
+    if workspace.ground and are_outlets(file, variables):
+        delineated = delineate_sites(with_both_areas(table), workspace.ground, workspace)
+        file = replace(file, polygons=usable_basins(delineated))
+        table[list(OUTLET)] = delineated.basins[list(OUTLET)].where(
+            delineated.basins["matched"], table
+        )
+        table[SNAP_COLUMNS] = delineated.basins[SNAP_COLUMNS]
     if file.polygons is not None:
         wanted = {name: found for name, found in layers.attributes.items() if name in variables}
-        measured = measure_basins(file.polygons, wanted, workspace)
-        if both := [name for name in measured.table if name in table and name in variables]:
+        measured = measure_basins(
+            file.polygons, wanted, workspace, of_terrain=from_terrain(variables, wanted)
+        )
+        if both := [name for name in measured.table if name in file.frame and name in variables]:
             text = f"{file.table.path} has columns {listing(both)}; the measured values are used."
             notes.append(Note(text))
         table = table.drop(columns=measured.table.columns, errors="ignore").join(measured.table)
-        flags = measured.flags.reindex(table.index, fill_value="no basin polygon")
+        flags = basin_flags(measured, table.index, delineated)
     table = with_both_areas(table)
     for name in variables:
         if name not in table:
             remedy = "Add the column"
             if name in layers.attributes and file.polygons is None:
-                remedy += ", or give basin polygons"
+                remedy += ", or give basin polygons" + (" or outlets" if layers.terrain else "")
             raise InputError(
                 f"{file.table.path} lacks {name}, which the model needs. {remedy}. "
                 + suggestion(name, table)
@@ -62,7 +84,16 @@ def prepare_sites(
     if layers.regions:
         table = _with_regions(table, file, layers.regions, workspace)
     geometry = gage_points(table) if file.polygons is None else file.polygons
-    return Sites(table, flags, geometry if len(geometry) else None, tuple(notes))
+    if delineated:
+        geometry = delineated.basins.geometry.dropna()
+    return Sites(table, flags, geometry if len(geometry) else None, tuple(notes), delineated)
+
+
+def are_outlets(file: SiteFile, variables: Collection[str]) -> bool:
+    """Whether the sites are points that lack some attribute, and so need their basins."""
+    given = with_both_areas(file.frame)
+    lacking = any(name not in given and not file.table.find(name) for name in variables)
+    return file.polygons is None and set(OUTLET) <= set(given) and lacking
 
 
 def _given_columns(file: SiteFile, variables: Collection[str]) -> pd.DataFrame:

@@ -37,8 +37,8 @@ SLOPE_10_85 = "slope_10_85_m_per_km"
 STREAM_DENSITY = "stream_density_km_per_km2"
 ALONG_PATHS = (RELIEF_RATIO, LONGEST_PATH, SLOPE_10_85)
 TERRAIN_ATTRIBUTES = (MEAN_ELEVATION, MEAN_SLOPE, RELIEF, *ALONG_PATHS, STREAM_DENSITY)
+WITHOUT_DEM = (LONGEST_PATH, STREAM_DENSITY)
 
-_WITHOUT_DEM = (LONGEST_PATH, STREAM_DENSITY)
 _SLIVER = 1e-3
 
 
@@ -47,7 +47,7 @@ def check_terrain_attributes(names: Sequence[str], *, has_elevation: bool) -> No
         if name not in TERRAIN_ATTRIBUTES:
             hint = suggestion(name, TERRAIN_ATTRIBUTES)
             raise InputError(f"{name} is not an attribute of terrain. {hint}")
-        if not has_elevation and name not in _WITHOUT_DEM:
+        if not has_elevation and name not in WITHOUT_DEM:
             raise InputError(f"{name} needs elevations. Give the terrain a dem.")
 
 
@@ -92,8 +92,7 @@ def terrain_attributes(
     the polygon's. Without such a cell the attributes of the path are missing.
     """
     check_terrain_attributes(names, has_elevation=terrain.has_elevation)
-    areas = areas_km2(basins)
-    areas = np.where(areas > 0, areas, np.nan)
+    areas = _areas(basins)
     totals, outlets = _sum_polygons(terrain, TerrainQuantity(tuple(names)), basins, areas, mapper)
     paths = np.full((2, len(basins)), np.nan)
     if set(names) & set(ALONG_PATHS):
@@ -105,11 +104,23 @@ def terrain_attributes(
         for tile, measured in zip(homes, found, strict=True):
             paths[:, tiles == tile] = measured
     values = _values(totals, areas, paths)
-    coverages = {name: totals[0 if name in _WITHOUT_DEM else 2] / areas for name in names}
+    coverages = {name: totals[0 if name in WITHOUT_DEM else 2] / areas for name in names}
     return {
         name: attribute_frame(list(map(_judged, values[name], coverages[name])), basins.index)
         for name in names
     }
+
+
+def polygon_outlets(
+    terrain: Terrain, basins: gpd.GeoSeries, *, mapper: Mapper = serial
+) -> IntArray:
+    """The lowest cell in each polygon that drains about the polygon's area, or `NONE`."""
+    return _sum_polygons(terrain, TerrainQuantity(()), basins, _areas(basins), mapper)[1]
+
+
+def _areas(basins: gpd.GeoSeries) -> FloatArray:
+    areas = areas_km2(basins)
+    return np.where(areas > 0, areas, np.nan)
 
 
 def _judged(value: float, coverage: float) -> Measured:

@@ -50,7 +50,10 @@ def build_terrain(
     DEM declares, or else metres, unless `elevation_units` says otherwise. `clipped_to_divides`
     states that no water enters across the edge of the data, so that no basin is truncated.
     """
-    grid = terrain_grid(dem, flow_direction, tile_size)
+    source = check_sources(dem=dem, flow_direction=flow_direction, elevation_units=elevation_units)
+    if not 2 <= tile_size <= MOST_TILE_SIZE:
+        raise InputError(f"tile_size is {tile_size}. Give 2 to {MOST_TILE_SIZE} cells.")
+    grid = Grid(source.crs.to_wkt(), source.transform, *source.shape, tile_size)
     store = MemoryStore() if store is None else store
     terrain = Terrain(grid, store, dem is not None, stream_area_km2)
     lines = None if burn is None else _lines_to_burn(burn, grid, flow_direction)
@@ -71,13 +74,18 @@ def build_terrain(
     return terrain
 
 
-def terrain_grid(dem: Raster | None, flow_direction: Raster | None, tile_size: int) -> Grid:
-    """The grid that the rasters share."""
+def check_sources(
+    *,
+    dem: Raster | None = None,
+    flow_direction: Raster | None = None,
+    elevation_units: ElevationUnit | None = None,
+) -> Raster:
+    """Refuse what the rasters' headers show to be wrong, and return the one that sets the grid."""
     source = flow_direction or dem
     if source is None:
         raise InputError("A terrain needs dem or flow_direction.")
-    if not 2 <= tile_size <= MOST_TILE_SIZE:
-        raise InputError(f"tile_size is {tile_size}. Give 2 to {MOST_TILE_SIZE} cells.")
+    if dem is not None and elevation_units is None:
+        _declared_unit(dem)
     if dem is not None and flow_direction is not None:
         moved = corner_shifts(dem, source)
         if (
@@ -89,7 +97,7 @@ def terrain_grid(dem: Raster | None, flow_direction: Raster | None, tile_size: i
                 f"{dem.name} and {source.name} are not on the same grid. Resample the DEM to the "
                 "cells and extent of the flow directions, or give only one of the two."
             )
-    return Grid(source.crs.to_wkt(), source.transform, *source.shape, tile_size)
+    return source
 
 
 def _lines_to_burn(burn: gpd.GeoSeries, grid: Grid, flow_direction: Raster | None) -> Shapes:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Self
 
 import geopandas as gpd
 import numpy as np
@@ -89,7 +89,8 @@ class FeatureQuantity(_OfShapes):
     """The share of a basin in polygons, its km of lines per km2, or its number of points."""
 
     name: str
-    kind: Literal["share", "density", "count"]
+    kind: str
+    """One of "fraction", "density" or "count"."""
     largest = (False,)
 
     def measure(self, terrain: Terrain, block: Block, areas: FloatArray) -> list[FloatArray]:

@@ -1,8 +1,17 @@
 """A whole study file."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    StringConstraints,
+    Tag,
+    TypeAdapter,
+    field_validator,
+    model_validator,
+)
 
 from regionalize.prediction.model import DEFAULT_LEVEL
 from regionalize.regression.folds import Validation
@@ -25,8 +34,14 @@ from regionalize.study.settings.inputs import (
     Regions,
     SiteTable,
 )
+from regionalize.study.settings.terrain import STREAMS, Streams, TerrainSettings
 
 FileSafeName = Annotated[str, StringConstraints(pattern=r"^\w[\w-]{0,59}$")]
+
+PredictionSet = Annotated[
+    Annotated[SiteTable, Tag("SiteTable")] | Annotated[Streams, Tag("Streams")],
+    Discriminator(lambda value: "Streams" if isinstance(value, Streams) else "SiteTable"),
+]
 
 
 class Study(Section):
@@ -40,6 +55,7 @@ class Study(Section):
     basins: Basins | None = None
     tables: tuple[SiteTable, ...] = ()
     attributes: dict[str, Attribute] = Field(default_factory=dict)
+    terrain: TerrainSettings | None = None
     regions: Regions | None = None
 
     statistics: Statistics = Statistics()
@@ -50,7 +66,14 @@ class Study(Section):
     correlation: Correlation = Correlation()
     models: dict[FileSafeName, ModelSettings] = Field(default_factory=dict)
     validation: Validation = Validation()
-    predictions: dict[FileSafeName, SiteTable] = Field(default_factory=dict)
+    predictions: dict[FileSafeName, PredictionSet] = Field(default_factory=dict)
+
+    @field_validator("predictions", mode="before")
+    @classmethod
+    def _streams_by_name(cls, sets: Any) -> Any:
+        if not isinstance(sets, Mapping) or STREAMS not in sets:
+            return sets
+        return {**sets, **TypeAdapter(dict[str, Streams]).validate_python({STREAMS: sets[STREAMS]})}
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -71,6 +94,9 @@ class Study(Section):
             "[extension] needs the statistics to be computed from [records]": (
                 self.extension and not self.computes_statistics
             ),
+            "[predictions.streams] needs a [terrain], and a model under [models]": (
+                self.streams and not (self.terrain and self.models)
+            ),
         }
         for section in ("models", "predictions"):
             names = {name.lower() for name in getattr(self, section)}
@@ -80,6 +106,19 @@ class Study(Section):
         if found := [problem for problem, present in conflicts.items() if present]:
             raise ValueError("; ".join(found))
         return self
+
+    @property
+    def streams(self) -> Streams | None:
+        found = self.predictions.get(STREAMS)
+        return found if isinstance(found, Streams) else None
+
+    @property
+    def site_predictions(self) -> dict[str, SiteTable]:
+        return {name: s for name, s in self.predictions.items() if isinstance(s, SiteTable)}
+
+    @property
+    def delineates_gages(self) -> bool:
+        return self.basins is None and self.terrain is not None and self.terrain.delineate_gages
 
     @property
     def computes_statistics(self) -> bool:

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from regionalize.basins import overlay
 from regionalize.basins.nesting import nested_by_distance, nested_by_polygons
+from regionalize.basins.terrain.attributes import TERRAIN_ATTRIBUTES, WITHOUT_DEM
 from regionalize.errors import InputError, listing
 from regionalize.formatting import counted, significant
 from regionalize.notes import Note
@@ -24,6 +26,14 @@ from regionalize.study.settings.inputs import Basins
 from regionalize.study.settings.study import Study
 from regionalize.study.site_files import PUBLISHED_AREA
 from regionalize.study.stages.read import Inputs
+from regionalize.study.terrain.ground import from_terrain
+from regionalize.study.terrain.outlets import (
+    DELINEATION_COLUMNS,
+    SNAP_COLUMNS,
+    basin_flags,
+    delineate_gages,
+    usable_basins,
+)
 from regionalize.study.workspace import Workspace
 
 POLYGON_AREA = "polygon_area_km2"
@@ -39,20 +49,28 @@ class Attributes:
     rule: str
     """The screening rule that suits the way in which the pairs were found."""
     notes: tuple[Note, ...]
+    delineation: pd.DataFrame | None = None
+    """delineation.csv, by site id, where the basins come from the terrain."""
 
 
 def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> Attributes:
     table, basins = _with_published_area(inputs.gages), inputs.basins
     flags = pd.Series("", table.index, dtype="str")
     notes: list[Note] = []
-    if basins is not None and study.basins:
-        measured = measure_basins(basins, study.attributes, workspace)
+    settings, delineated = study.basins, None
+    if study.delineates_gages and workspace.ground:
+        delineated, notes = delineate_gages(table, workspace.ground, workspace)
+        basins = usable_basins(delineated)
+        settings = Basins.model_construct(area_tolerance=np.inf)  # type: ignore[call-arg]
+        table[SNAP_COLUMNS] = delineated.basins[SNAP_COLUMNS]
+    if basins is not None and settings:
+        of_terrain = terrain_attribute_names(study)
+        measured = measure_basins(basins, study.attributes, workspace, of_terrain=of_terrain)
         notes += _replaced_columns(measured.table, inputs.gages)
         notes += _withheld(study, measured.table, measured.flags)
         table = table.drop(columns=measured.table.columns, errors="ignore").join(measured.table)
-        table, mismatches = _compare_areas(table, study.basins, notes)
-        layer_flags = measured.flags.reindex(table.index, fill_value="no basin polygon")
-        flags = layer_flags.combine(mismatches, join_flags)
+        table, mismatches = _compare_areas(table, settings, notes)
+        flags = basin_flags(measured, table.index, delineated).combine(mismatches, join_flags)
     elif study.attributes:
         raise InputError("[attributes] are measured over basins. Add [basins], or [terrain].")
     elif PUBLISHED_AREA in table:
@@ -60,8 +78,22 @@ def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> At
     table = with_both_areas(table)
     if study.regions:
         table[REGION] = _regions(study, table, basins, workspace)
-    nested, rule = _nested_pairs(study, table, basins, workspace, notes)
-    return Attributes(table, flags, basins, nested, rule, tuple(notes))
+    if delineated and study.screening.rule != "standardized-distance":
+        nested, rule = delineated.nesting, study.screening.rule or "area-ratio"
+    else:
+        nested, rule = _nested_pairs(study, table, basins, workspace, notes)
+    snaps = delineated and pd.DataFrame(delineated.basins[DELINEATION_COLUMNS])
+    return Attributes(table, flags, basins, nested, rule, tuple(notes), snaps)
+
+
+def terrain_attribute_names(study: Study) -> tuple[str, ...]:
+    """Those that the models use or the study lists. Delineated gages get all by default."""
+    if study.terrain is None:
+        return ()
+    listed = study.terrain.attributes
+    if listed is None and study.delineates_gages:
+        listed = TERRAIN_ATTRIBUTES if study.terrain.dem else WITHOUT_DEM
+    return from_terrain((*study.variables, *(listed or ())), study.attributes)
 
 
 def _with_published_area(gages: pd.DataFrame) -> pd.DataFrame:

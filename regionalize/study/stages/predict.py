@@ -3,12 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from regionalize.basins.terrain.attributes import polygon_outlets
+from regionalize.basins.terrain.network import NONE
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.site_table import predict_sites
+from regionalize.prediction.stream_gages import CELL, Donors, Links, weighted_at_sites
+from regionalize.regression.estimates import FLAG_MEANINGS, Flag
 from regionalize.sites import SITE_ID, join_flags
 from regionalize.study.problems import Problems
 from regionalize.study.settings.inputs import SiteTable
@@ -32,12 +37,15 @@ def predict_all(
     *,
     level: float,
     units: str,
+    donors: Donors | None = None,
 ) -> dict[str, Predictions]:
     problems, found = Problems(), {}
     for name, settings in sections.items():
         with problems.gathering(f"predictions.{name}"):
             file = read_site_file(settings, number_rows=True)
-            found[name] = predict_file(file, models, layers, workspace, level=level, units=units)
+            found[name] = predict_file(
+                file, models, layers, workspace, level=level, units=units, donors=donors
+            )
     problems.raise_any()
     return found
 
@@ -50,15 +58,38 @@ def predict_file(
     *,
     level: float,
     units: str,
+    donors: Donors | None = None,
 ) -> Predictions:
     """Rows go by site, then model, then statistic."""
     variables = dict.fromkeys(name for model in models for name in model.variables)
     sites = prepare_sites(file, variables, layers, workspace)
-    table = pd.concat(predict_sites(model, sites.table, level=level) for model in models)
+    tables = [predict_sites(model, sites.table, level=level) for model in models]
+    if donors and (links := _links(file, sites, donors, workspace)):
+        weighted = (weighted_at_sites(m, sites.table, donors, links, level=level) for m in models)
+        tables = [table.join(more) for table, more in zip(tables, weighted, strict=True)]
+    table = pd.concat(tables)
     order = sites.table.index.get_indexer(table[SITE_ID])
     table = table.iloc[order.argsort(kind="stable")].reset_index(drop=True)
+    if sites.delineation:
+        # Without a basin every attribute is missing, and the cause is all that is worth saying.
+        has_basin = table[SITE_ID].map(sites.delineation.basins["usable"])
+        table.loc[~has_basin, "flags"] = FLAG_MEANINGS[Flag.NO_ESTIMATE]
     table["flags"] = table["flags"].combine(table[SITE_ID].map(sites.flags), join_flags)
     flagged = table[SITE_ID][table["flags"] != ""].nunique()
     text = f"Estimates at {flagged:,} of {counted(len(sites.table), 'ungaged site')} carry flags."
     notes = (*sites.notes, *([Note(text, attention=True)] if flagged else []))
     return Predictions(sites, table.assign(units=units, level=level), notes)
+
+
+def _links(file: SiteFile, sites: Sites, donors: Donors, workspace: Workspace) -> Links | None:
+    """Which sites share a stream with which gages, where the sites have basins."""
+    if workspace.ground is None or (sites.delineation is None and file.polygons is None):
+        return None
+    terrain = workspace.ground.terrain
+    if sites.delineation:
+        cells = sites.delineation.basins[CELL].where(sites.delineation.basins["usable"], NONE)
+    else:
+        cells = polygon_outlets(
+            terrain, file.polygons.reindex(sites.table.index), mapper=workspace.mapper
+        )
+    return Links.of_outlets(terrain, np.asarray(cells), donors)

@@ -90,7 +90,7 @@ def test_vector_attributes_are_those_of_the_delineated_basin(terrain, basins):
     layer = table(
         terrain,
         [
-            FeatureQuantity(Shapes.of(lakes, grid), "lakes", "share"),
+            FeatureQuantity(Shapes.of(lakes, grid), "lakes", "fraction"),
             FeatureQuantity(Shapes.of(roads, grid), "roads", "density"),
             FeatureQuantity(Shapes.of(points, grid), "wells", "count"),
             PolygonMean.of("depth", soils, depths, grid),

@@ -1,0 +1,153 @@
+"""[predictions.streams]: the layers of each chosen model, made once and kept in the cache."""
+
+import json
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+
+from regionalize.basins.terrain.accumulation import StreamCells, accumulate_streams
+from regionalize.errors import InputError, listing, suggestion
+from regionalize.io.qgis_styles import write_layer_styles
+from regionalize.io.stream_files import (
+    copy_reaches,
+    largest_reaches,
+    reach_styles,
+    write_reaches,
+    write_stream_rasters,
+)
+from regionalize.io.terrain_store import FolderStore
+from regionalize.notes import Note
+from regionalize.prediction.model import Model
+from regionalize.prediction.stream_gages import Donors
+from regionalize.prediction.stream_layer import StreamLayer, estimate_streams
+from regionalize.regression.estimates import Flag
+from regionalize.study.cache import Key, StageCache
+from regionalize.study.settings.study import Study
+from regionalize.study.settings.terrain import STREAMS, Streams
+from regionalize.study.terrain.ground import Ground, from_terrain
+from regionalize.study.terrain.stream_attributes import stream_quantities
+from regionalize.tasks import Mapper
+
+_REACHES, _RASTERS, _SUMMARY = "reaches.gpkg", "rasters", "summary.json"
+_MOST_DRAWN = 50_000
+
+
+@dataclass(frozen=True)
+class StreamFiles:
+    folders: dict[str, Path]
+    """In the cache, by the name of the layer that each one's reaches become."""
+    notes: tuple[Note, ...]
+
+    def copy_to(self, geopackage: Path) -> None:
+        """Add the reaches to a GeoPackage, and put the rasters beside it."""
+        for name, folder in self.folders.items():
+            shutil.copytree(folder / _RASTERS, geopackage.parent, dirs_exist_ok=True)
+            copy_reaches(folder / _REACHES, geopackage, name)
+        styles = {name: _summary(folder)["styles"] for name, folder in self.folders.items()}
+        write_layer_styles(geopackage, styles)
+
+    def drawn(self) -> gpd.GeoDataFrame:
+        """The first model's reaches, or as many of the largest as a figure can show."""
+        return largest_reaches(self.folders[STREAMS] / _REACHES, _MOST_DRAWN)
+
+
+def check_statistics(study: Study, known: Sequence[str]) -> None:
+    for name in study.streams.statistics if study.streams else ():
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"predictions.streams: there is no statistic {name}. {hint}")
+
+
+def map_streams(
+    study: Study, models: Sequence[Model], donors: Donors | None, ground: Ground, *, units: str
+) -> StreamFiles | None:
+    """`models` has the recommended one first."""
+    settings, cache = study.streams, ground.cache
+    if settings is None or cache is None:
+        return None
+    by_name = {model.name: model for model in models}
+    chosen = [by_name[name] for name in dict.fromkeys(settings.models)] or models[:1]
+    key, cells = _stream_cells(study, settings, chosen, ground, cache)
+    folders, notes = {}, []
+    for model in chosen:
+        statistics = [name for name in settings.statistics if name in model.statistics]
+        if settings.statistics and not statistics:
+            missing = listing(settings.statistics)
+            raise InputError(f"predictions.streams: models.{model.name} does not fit {missing}.")
+        options = {"statistics": list(dict.fromkeys(statistics)), "donors": donors}
+        estimate = partial(estimate_streams, cells, model, **options, level=study.level)
+        folder = cache.folder(
+            cache.key(f"streams {model.name}", key, model, options, study.level, units, study.name),
+            partial(_write, estimate, units, study.name, ground.mapper),
+        )
+        folders[f"{STREAMS}_{model.name}" if folders else STREAMS] = folder
+        notes.append(_note(model.name, **_summary(folder)["counts"]))
+    return StreamFiles(folders, tuple(notes))
+
+
+def _stream_cells(
+    study: Study, settings: Streams, models: Sequence[Model], ground: Ground, cache: StageCache
+) -> tuple[Key, StreamCells]:
+    """The attributes at every stream cell, which outlast a change of coefficients."""
+    variables = sorted({name for model in models for name in model.variables})
+    attributes = {name: found for name, found in study.attributes.items() if name in variables}
+    regions = study.regions if any(study.models[m.name].needs_regions for m in models) else None
+    terrain, least = ground.terrain_for(from_terrain(variables, attributes)), settings.min_area_km2
+
+    def accumulate(folder: Path) -> None:
+        quantities = stream_quantities(variables, attributes, regions, terrain.grid)
+        store = FolderStore(folder)
+        accumulate_streams(
+            terrain, quantities, min_area_km2=least, store=store, mapper=ground.mapper
+        )
+
+    key = cache.key("stream attributes", ground.key, least, variables, attributes, regions)
+    return key, StreamCells(terrain, FolderStore(cache.folder(key, accumulate)), least)
+
+
+def _write(
+    estimate: partial[StreamLayer], units: str, study: str, mapper: Mapper, folder: Path
+) -> None:
+    layer = estimate(store=FolderStore(folder / "tiles"), mapper=mapper)
+    (folder / _RASTERS).mkdir()
+    write_stream_rasters(layer, folder / _RASTERS, units=units, study=study, mapper=mapper)
+    write_reaches(layer, folder / _REACHES, STREAMS, units=units, study=study, mapper=mapper)
+    summary = {"styles": reach_styles(layer, units=units), "counts": _counts(layer)}
+    (folder / _SUMMARY).write_text(json.dumps(summary), encoding="utf-8")
+    shutil.rmtree(folder / "tiles", ignore_errors=True)
+
+
+def _summary(folder: Path) -> dict:
+    return json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
+
+
+def _counts(layer: StreamLayer) -> dict[str, int]:
+    counts = dict.fromkeys(("cells", "truncated", "unknown", "beyond"), 0)
+    for tile in layer.cells.terrain.grid.tiles:
+        flags = np.bitwise_or.reduce(
+            [layer.flows(name, tile)["flags"] for name in layer.statistics]
+        )
+        truncated, empty = (flags & int(flag) > 0 for flag in (Flag.TRUNCATED, Flag.NO_ESTIMATE))
+        beyond = flags & int(Flag.OUT_OF_RANGE | Flag.OUTSIDE_JOINT_RANGE) > 0
+        counts["cells"] += len(flags)
+        counts["truncated"] += int(truncated.sum())
+        counts["unknown"] += int((empty & ~truncated).sum())
+        counts["beyond"] += int((beyond & ~empty).sum())
+    return counts
+
+
+def _note(model: str, *, cells: int, truncated: int, unknown: int, beyond: int) -> Note:
+    estimated = cells - truncated - unknown
+    parts = [f"The model {model} has estimates at {estimated:,} of {cells:,} stream cells."]
+    if beyond:
+        parts.append(f"At {beyond / estimated:.0%} of them it goes beyond the gages' attributes.")
+    if truncated:
+        parts.append(f"The terrain's edge or a void cuts off the basins of {truncated:,}.")
+    if unknown:
+        parts.append(f"An attribute is missing, or a term undefined, at {unknown:,}.")
+    return Note(" ".join(parts), attention=estimated - beyond < cells / 2 or unknown > 0)
