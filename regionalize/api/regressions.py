@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeAlias, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from regionalize.study.study_file import validated
 from regionalize.study.ungaged_sites import Layers, prepare_sites
 from regionalize.study.workspace import Workspace
 
-Covariance = SamplingCovariance | pd.DataFrame | pd.Series | ArrayLike
+Covariance: TypeAlias = SamplingCovariance | pd.DataFrame | pd.Series | ArrayLike
 
 
 class _Options(Section):
@@ -130,6 +130,8 @@ def fit_model(
     if isinstance(covariance, SamplingCovariance):
         sample = replace(sample, sampling=covariance._sampling(statistic, table.index))
     elif covariance is not None:
+        if isinstance(covariance, pd.DataFrame | pd.Series):
+            covariance = _aligned(covariance, gages.index, table.index)
         sample = replace(sample, sampling=_given_sampling(covariance, sample))
     sample = sample.take(table.index.argsort())
     return Regression(spec, sample, models.fit_model(spec, [sample])[statistic])
@@ -169,21 +171,21 @@ def _response(text: str) -> tuple[str, Transform]:
     inner = parse_term(rest.removesuffix(")") if bracket else text)
     if [kind for kind, _ in inner.steps] != ["name"]:
         raise InputError(f"The response {text} must be one column, such as log10(PK1AEP).")
-    return inner.variables[0], transform  # type: ignore[return-value]
+    return inner.variables[0], cast(Transform, transform)
 
 
-def _given_sampling(covariance: Covariance, sample: Sample) -> Sampling:
+def _aligned(covariance: pd.DataFrame | pd.Series, labels: pd.Index, ids: pd.Index) -> ArrayLike:
+    """In the gages' order, by the caller's own index or else by site id."""
+    if not labels.isin(covariance.index).all():
+        labels = ids
+    if len(lacking := labels.difference(covariance.index)):
+        raise InputError(f"The covariance does not cover the gages {listing(lacking)}.")
+    covariance = covariance.reindex(labels)
+    return covariance.reindex(columns=labels) if covariance.ndim == 2 else covariance
+
+
+def _given_sampling(covariance: ArrayLike, sample: Sample) -> Sampling:
     ids = sample.gages.index
-    if isinstance(covariance, pd.DataFrame | pd.Series) and covariance.index.dtype.kind not in "iu":
-        if len(lacking := ids.difference(covariance.index)):
-            raise InputError(f"The covariance does not cover the gages {listing(lacking)}.")
-        covariance = covariance.reindex(ids)
-        if covariance.ndim == 2:
-            covariance = covariance.reindex(columns=ids)
-    elif isinstance(covariance, pd.DataFrame | pd.Series) and set(ids) <= set(
-        map(str, covariance.index)
-    ):
-        return _given_sampling(covariance.rename(index=str).T.rename(index=str).T, sample)
     matrix = np.asarray(covariance, float)
     matrix = np.diag(matrix) if matrix.ndim == 1 else matrix
     sound = matrix.shape == (len(ids),) * 2 and np.allclose(matrix, matrix.T)

@@ -18,6 +18,7 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TO
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Processes to use. By default, all cores where that pays.")
 ]
+Until = Annotated[Stage, typer.Option(help="The last stage to run.")]
 _SUMMARY = ["model", "statistic", "n", "sep_percent", "cv_rmse", "cv_coverage"]
 
 
@@ -26,14 +27,15 @@ def demo(
         "outputs/demo"
     ),
     seed: Annotated[int, typer.Option(min=0, help="Each seed gives another state.")] = 0,
+    until: Until = Stage.REPORT,
     workers: Workers = None,
 ) -> None:
     """Generate a synthetic state with its study file, and run it."""
     from regionalize.demo.state import write_state
 
-    study = write_state(out / "inputs", seed=seed)
+    study = write_state(out / "inputs", seed=seed, notify=warn)
     print(f"Study file: {study}")
-    run(study, out=out, workers=workers)
+    run(study, out=out, until=until, workers=workers)
 
 
 def init(
@@ -61,7 +63,7 @@ def run(
     out: Annotated[
         Path | None, typer.Option(help="The run folder. By default, outputs/ and the file's name.")
     ] = None,
-    until: Annotated[Stage, typer.Option(help="The last stage to run.")] = Stage.REPORT,
+    until: Until = Stage.REPORT,
     workers: Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")

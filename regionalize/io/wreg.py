@@ -33,8 +33,9 @@ def read_wreg(folder: Path) -> WregStudy:
     if "siteinfo.txt" not in files:
         raise InputError(f"{folder} has no SiteInfo.txt, so it is not a WREG input folder.")
     sites = read_table(files["siteinfo.txt"], expect=[_ID])
+    used: list[str] = []
     if "flowchar.txt" in files:
-        statistics, used = _separate_files(sites, files), []
+        statistics = _separate_files(sites, files)
     else:
         statistics, used = _one_file(sites)
     series = [_series(file) for name, file in files.items() if name.startswith("usgs")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import pandas as pd
 
@@ -26,7 +26,10 @@ class Predictor(Protocol):
         """For each site, how its estimate came about where an equation does not say it all."""
 
     def to_json(self) -> dict[str, Any]:
-        """Plain values and arrays, which the class's `from_json` reads back."""
+        """Plain values and arrays, which `from_json` reads back."""
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self: ...
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from regionalize.errors import InputError, suggestion
 from regionalize.regression.design import design_matrix
 from regionalize.regression.equation import Equation, fit_equation
 from regionalize.regression.estimates import Estimates
-from regionalize.regression.fit import Fit
+from regionalize.regression.fit import Fit, Predictor
 from regionalize.regression.index_flood import fit_index_flood
 from regionalize.regression.influence import InfluenceRegression, fit_influence
 from regionalize.regression.kendall_theil import fit_kendall_theil
@@ -26,7 +26,7 @@ from regionalize.regression.zeros import CensoredEquation, TwoStep, fit_tobit, f
 
 __all__ = ["PREDICTORS", "ModelSpec", "fit_model", "leave_one_out_of"]
 
-PREDICTORS = {
+PREDICTORS: dict[str, type[Predictor]] = {
     Equation.kind: Equation,
     RegionalEquations.kind: RegionalEquations,
     CensoredEquation.kind: CensoredEquation,

@@ -1,6 +1,6 @@
 """What is known of the gages' sampling errors, in log10 units."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,7 +15,9 @@ from regionalize.regression.covariance import (
     uncertain_skew_covariance,
 )
 
-PerGage = TypeVar("PerGage", bound="FrequencyCurves | Concurrency")
+MOST_CORRELATED_GAGES = 15_000
+
+PerGage = TypeVar("PerGage")
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,11 @@ class Sampling:
                 "GLS needs each gage's location, its years of record, and a frequency curve or "
                 "a sampling variance. Supply those, or use WLS or OLS."
             )
+        if len(self.years) > MOST_CORRELATED_GAGES:
+            raise InputError(
+                f"GLS on {len(self.years):,} gages would outgrow most machines' memory; the limit "
+                f"is {MOST_CORRELATED_GAGES:,}. Split the study by region, or use WLS."
+            )
         overlap, correlation = self.concurrency.overlap(self.years), self.concurrency.correlation()
         if self.curves is None:
             return overlap * correlation / np.sqrt(np.outer(self.years, self.years))
@@ -173,7 +180,6 @@ def lowest_deviation(observed: FloatArray) -> FloatArray:
 
 
 def _take(record: PerGage, rows: IntArray) -> PerGage:
-    values = {field.name: getattr(record, field.name) for field in fields(record)}
-    return replace(
-        record, **{name: v[rows] for name, v in values.items() if isinstance(v, np.ndarray)}
-    )
+    values = vars(record)
+    taken: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+    return type(record)(**values | taken)

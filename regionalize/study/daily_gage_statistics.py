@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -75,7 +76,7 @@ def _analyse(
     extension: Extension | None,
     level: float,
 ) -> list[DailyStatistic]:
-    options = {
+    options: dict[str, Any] = {
         "climatic_year_start": records.climatic_year_start,
         "max_missing_days": records.max_missing_days,
         "level": level,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from regionalize.arrays import FloatArray
 from regionalize.basins.redundancy import Redundancy, screen_redundant
 from regionalize.study.settings.study import Study
 from regionalize.study.stages.attributes import Attributes
@@ -29,7 +30,7 @@ def screen_nested(
     )
 
 
-def concurrent_years(pairs: pd.DataFrame, series: pd.DataFrame | None) -> np.ndarray:
+def concurrent_years(pairs: pd.DataFrame, series: pd.DataFrame | None) -> FloatArray:
     """The years that each pair shares; NaN where a gage has no annual series."""
     if series is None:
         return np.full(len(pairs), np.nan)

@@ -12,7 +12,7 @@ from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.records.annual import exclusions, systematic_series
 from regionalize.records.extension import Extension as ExtendedRecord
-from regionalize.records.extension import extend_record
+from regionalize.records.extension import Method, extend_record
 from regionalize.records.frequency import fit_frequency
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.records.frequency_settings import FrequencySettings
@@ -124,8 +124,8 @@ def _analyse(job: PeakJob) -> _Outcome:
 
 def _extend(series: pd.Series, index: pd.Series, settings: Extension) -> ExtendedRecord:
     """For peaks, MOVE.3 takes the form of Bulletin 17C, appendix 8."""
-    method = "move1" if settings.method == "move1" else "bulletin17c"
-    return extend_record(series, index, method=method, min_correlation=settings.min_correlation)  # type: ignore[arg-type]
+    method: Method = "move1" if settings.method == "move1" else "bulletin17c"
+    return extend_record(series, index, method=method, min_correlation=settings.min_correlation)
 
 
 def _fit_extended(

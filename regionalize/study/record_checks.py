@@ -1,6 +1,7 @@
 """Trends, steps and breaks in the annual series. They are reported, and never acted on."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ def check_records(
     series: Mapping[str, pd.DataFrame], settings: RecordChecks, mapper: Mapper
 ) -> tuple[dict[str, pd.DataFrame], tuple[Note, ...]]:
     """The tables `trends` and `double_mass`, and notes on what they show."""
-    trends, breaks, notes = [], [], []
+    trends, notes = [], []
+    breaks: list[dict[str, Any]] = []
     for name, logs in series.items():
         observed = (10**logs).round(9).replace(np.inf, np.nan).dropna(how="all")
         flows = {site: row.dropna() for site, row in observed.iterrows()}

@@ -13,7 +13,7 @@ from regionalize.errors import InputError, listing
 from regionalize.io.table import Table
 from regionalize.io.table_reader import read_table
 from regionalize.io.usgs_sites import is_site_file, read_usgs_sites
-from regionalize.io.vector import is_vector, read_vector
+from regionalize.io.vector import Kind, is_vector, read_vector
 from regionalize.sites import CENTROID, OUTLET, SITE_ID
 from regionalize.study.identifiers import study_ids
 from regionalize.study.settings.base import Layer, Where
@@ -113,7 +113,7 @@ def id_column(table: Table, given: str | None, *also: str) -> str:
     return column
 
 
-def read_layer(settings: Layer, *, kind: str | None = None) -> tuple[gpd.GeoDataFrame, Table]:
+def read_layer(settings: Layer, *, kind: Kind | None = None) -> tuple[gpd.GeoDataFrame, Table]:
     """The features that `where` keeps, and their attributes as a table."""
     layer = read_vector(settings.path, layer=settings.layer, crs=settings.crs, kind=kind)
     table = Table.from_frame(layer, str(settings.path))

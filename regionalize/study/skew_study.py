@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from regionalize.arrays import FloatArray
 from regionalize.errors import FitError
 from regionalize.formatting import counted
 from regionalize.notes import Note
@@ -20,6 +21,7 @@ from regionalize.sites import SITE_ID, best_location, positions
 from regionalize.study.gage_statistics import series_table
 from regionalize.study.nested_gages import screen_nested
 from regionalize.study.peak_statistics import usable_peaks
+from regionalize.study.settings.analysis import RegionalSkew
 from regionalize.study.settings.study import Study
 from regionalize.study.stages.attributes import Attributes
 from regionalize.tasks import Mapper
@@ -44,7 +46,8 @@ def estimate_regional_skew(
     mapper: Mapper,
 ) -> SkewStudy:
     """Bayesian WLS/GLS on the station skews."""
-    min_years, terms = study.regional_skew.min_years, study.regional_skew.terms  # type: ignore[union-attr]
+    options = study.regional_skew or RegionalSkew()
+    min_years, terms = options.min_years, options.terms
     gages = attributes.table
     defined = gages.index[np.isfinite(design_matrix(gages, terms)).all(axis=1)]
     flows = {site: usable_peaks(records[site], settings) for site in defined if site in records}
@@ -97,7 +100,7 @@ def estimate_regional_skew(
     )
 
 
-def _lowest(logs: np.ndarray) -> np.ndarray:
+def _lowest(logs: FloatArray) -> FloatArray:
     return np.where(np.isfinite(logs), logs, np.inf).min(axis=1, keepdims=True)
 
 

@@ -14,6 +14,7 @@ from regionalize.prediction.model import Model
 from regionalize.regression.fit import Fit
 from regionalize.regression.model import ModelSpec, fit_model
 from regionalize.regression.sample import Sample
+from regionalize.regression.spec import Method
 from regionalize.sites import CENTROID, OUTLET, REGION
 from regionalize.study.model_checks import check_fits
 from regionalize.study.problems import Problems
@@ -115,17 +116,16 @@ def _batches(
             raise InputError(f"no attribute is named {name}. {suggestion(name, gages)}")
     read = dict.fromkeys((*spec.variables, *OUTLET, *CENTROID, REGION))
     narrow = gages[[name for name in read if name in gages]]
-    by_method: dict[str, list[Sample]] = {}
+    by_method: dict[Method, list[Sample]] = {}
     for sample in samples:
         method = _possible_method(spec, sample, obstacles)
         by_method.setdefault(method, []).append(replace(sample, gages=narrow))
     return tuple(
-        Batch(replace(spec, method=method), tuple(group))  # type: ignore[arg-type]
-        for method, group in by_method.items()
+        Batch(replace(spec, method=method), tuple(group)) for method, group in by_method.items()
     )
 
 
-def _possible_method(spec: ModelSpec, sample: Sample, obstacles: Mapping[str, str]) -> str:
+def _possible_method(spec: ModelSpec, sample: Sample, obstacles: Mapping[str, str]) -> Method:
     """GLS gives way to WLS or OLS for a kind of statistic that has no sampling covariance."""
     if spec.method not in ("gls", "gls-skew"):
         return spec.method

@@ -1,0 +1,76 @@
+"""The examples in the documentation run, and its links lead somewhere."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import geopandas as gpd
+import pytest
+
+from regionalize.errors import InputError
+from regionalize.study.settings.study import Study
+from regionalize.study.study_file import validated
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("README.md"), *ROOT.glob("[a-z]*/README.md")])
+
+
+def blocks(page):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def examples(language):
+    return [
+        pytest.param(code, id=f"{page.stem}-{number}")
+        for page in PAGES
+        for number, (kind, code) in enumerate(blocks(page))
+        if kind == language
+    ]
+
+
+@pytest.mark.parametrize("code", examples("python"))
+def test_python_examples_run_on_the_public_api(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "from regionalize." not in code
+    exec(code, {})
+
+
+@pytest.mark.parametrize("code", examples("toml"))
+def test_toml_examples_are_valid_parts_of_a_study(code, tmp_path):
+    part = tomllib.loads(code)
+    rest = {"gages": {"path": "a"}, "terrain": {"dem": "b"}, "models": {"c": {}}}
+    if "import" not in part:
+        rest["records"] = {"path": "d"}
+    assert validated(Study, rest | part, folder=tmp_path, source="The example")
+    with pytest.raises(InputError):
+        validated(Study, rest | part | {"unknown": 1}, folder=tmp_path, source="The example")
+
+
+def test_the_tutorial_ends_with_a_map(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = []
+    for kind, code in blocks(ROOT / "docs" / "tutorial.md"):
+        if kind == "toml":
+            with Path("study.toml").open("a", encoding="utf-8") as study:
+                study.write(code + "\n")
+            continue
+        for line in code.splitlines():
+            outcome = command(*shlex.split(line)[1:])
+            assert outcome.code == 0, f"{line}\n{outcome.err}"
+            printed.append(outcome.out)
+    assert "Recommended model: searched" in printed[-1]
+    assert "outside the fitted range" in printed[-2]
+    assert len(gpd.read_file("results/layers/study.gpkg", layer="streams")) > 100
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in slugs, f"{file}#{anchor}"
