@@ -69,7 +69,8 @@ def _ungaged(table: Table) -> BoolArray | None:
     if (column := table.find("kind")) is None:
         return None
     kinds = table.text(column).str.lower()
-    for row in np.flatnonzero(~kinds.isin(_GAGED + _UNGAGED)):
+    if (unknown := ~kinds.isin(_GAGED + _UNGAGED)).any():
+        row = int(np.argmax(unknown))
         raise InputError(
             f'{table.place(row, column)}: "{kinds[row]}" is not a kind of year. '
             "Write systematic, historic or unobserved."

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -63,34 +62,47 @@ def peaks_from_table(
         raise InputError(f"The water year starts in month {first_month}. Give one from 1 to 12.")
     columns = _recognise(table, columns)
     notes: tuple[str, ...] = ()
+    headed: list[str] = []
     if columns.flow is None and not has_intervals(table):
-        table, columns, notes = _lengthen(table, columns)
+        others = _other_columns(table, columns)
+        if len(others) == 1 and (columns.id or columns.codes or not re.search(r"\d{3}", others[0])):
+            columns, notes = (
+                replace(columns, flow=others[0]),
+                (f"Read column {others[0]} as the flows.",),
+            )
+        else:
+            table, headed = _lengthen(table, columns, others), others
+            columns = replace(columns, id="site_id", flow="flow")
     elif "daily" in (columns.flow or "").lower():
         notes = (f"The flows are from column {columns.flow}: they may not be instantaneous peaks.",)
 
     ids = table.ids(columns.id).tolist() if columns.id else [file_id(table.path)] * len(table)
     years = _water_years(table, columns, first_month)
-    if columns.date and len(table) > _DAYS_THAT_MEAN_DAILY * len(set(zip(ids, years, strict=True))):
+    if len(table) > _DAYS_THAT_MEAN_DAILY * len(set(zip(ids, years, strict=True))) and any(years):
         raise NotPeaksError(
-            f"{table.path} has many flows in each year, so they are not annual peaks. "
-            "For daily flows, ask for a statistic such as V1D100Y or M7D10Y."
+            f"{table.path} has many flows for each gage and year, so they are not annual peaks. "
+            "Name the column of ids, or for daily flows ask for a statistic such as M7D10Y."
         )
+    peaks = _peaks(table, columns, years)
+    rows: dict[str, list[int]] = {site: [] for site in (*headed, *ids)}
+    for row, site in enumerate(ids):
+        rows[site].append(row)
+    name = table.find(*_NAME)
+    names = dict(zip(ids, table.text(name).tolist(), strict=True)) if name else {}
+    return [
+        PeakRecord(site, own, names.get(site, ""), thresholds, notes=notes)
+        for site, (own, thresholds) in sorted(bounded_peaks(table, peaks, rows).items())
+    ]
+
+
+def _peaks(table: Table, columns: PeakColumns, years: list[int | None]) -> list[Peak]:
     flows = table.numbers(columns.flow).tolist() if columns.flow else [math.nan] * len(table)
     peaks = list(map(Peak, years, flows, _codes(table, columns.codes)))
     if since := table.find("year_last_pk"):
         for row, text in enumerate(table.text(since).tolist()):
-            if text:
-                peaks[row] = peaks[row]._replace(highest_since=stated_year(text))
-    rows: dict[str, list[int]] = defaultdict(list)
-    for row, site in enumerate(ids):
-        rows[site].append(row)
-    name = table.find(*_NAME)
-    names = table.text(name).tolist() if name else [""] * len(table)
-    by_site = bounded_peaks(table, peaks, rows)
-    return [
-        PeakRecord(site, by_site[site][0], names[rows[site][0]], by_site[site][1], notes=notes)
-        for site in sorted(rows)
-    ]
+            if year := text and stated_year(text):
+                peaks[row] = peaks[row]._replace(highest_since=year)
+    return peaks
 
 
 def _recognise(table: Table, given: PeakColumns) -> PeakColumns:
@@ -121,27 +133,27 @@ def _recognise(table: Table, given: PeakColumns) -> PeakColumns:
     )
 
 
-def _lengthen(table: Table, columns: PeakColumns) -> tuple[Table, PeakColumns, tuple[str, ...]]:
+def _other_columns(table: Table, columns: PeakColumns) -> list[str]:
     """Where no column is named like a flow: the only one left holds them, or each is a gage."""
     known = {*columns.given(), table.find(*_NAME), table.find(*_YEAR), table.find(*_DATE)}
-    others = [
+    return [
         name
         for name in table.columns
         if name not in known and not _NOT_A_GAGE.fullmatch(loose_name(name))
     ]
-    is_long = bool(columns.id or columns.codes)
-    if len(others) == 1 and (is_long or not re.search(r"\d{3}", others[0])):
-        return table, replace(columns, flow=others[0]), (f"Read column {others[0]} as the flows.",)
-    if is_long or not others:
+
+
+def _lengthen(table: Table, columns: PeakColumns, gages: list[str]) -> Table:
+    if columns.id or columns.codes or not gages:
         raise NotPeaksError(
             f"{table.path} has no column that is plainly the flows among "
             f"{listing(table.columns, most=8)}. Head it flow, or name it with the flow setting."
         )
-    for name in others:
+    # Checked now, a faulty cell is reported under its own column's name.
+    for name in gages:
         table.numbers(name)
-    keep = [name for name in table.columns if name not in others]
-    long = table.melt(keep, names_to="site_id", values_to="flow")
-    return long, replace(columns, id="site_id", flow="flow"), ()
+    keep = [name for name in table.columns if name not in gages]
+    return table.melt(keep, names_to="site_id", values_to="flow")
 
 
 def _water_years(table: Table, columns: PeakColumns, first_month: int) -> list[int | None]:

@@ -16,7 +16,7 @@ SKEW_OPTIONS: dict[str, SkewOption] = {
 }
 _LETTERS = str.maketrans({"D": "3", "G": "8", "X": "38", "L": "4", "K": "6", "H": "7"})
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?)", re.I)
-_HEADING = re.compile(r"\W*Station +- +([^\s\"]+) *([^\t\"]*)", re.IGNORECASE)
+_HEADING = re.compile(r"\W*Station\s+[-\u2013\u2014]\s+([^\s\"]+) *([^\t\"]*)", re.IGNORECASE)
 _NO_FLOW = -8888
 
 

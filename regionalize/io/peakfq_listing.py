@@ -21,6 +21,10 @@ _Lines = Sequence[tuple[str, str]]
 _ROW = re.compile(r" *(-?[0-9]{1,5}) +(-?[0-9]*\.[0-9]*|\*{3,})(.*)")
 _ROW_IN_TWO_COLUMNS = re.compile(r"(-?[0-9]{4}) +(-?[0-9]*\.[0-9]*|\*{3,}) *([A-Z]*)")
 _THRESHOLD = re.compile(r" *(-?[0-9]{1,5}) +(-?[0-9]{1,5}) +(\S+) +(\S+)")
+_ANALYSED_AGAIN = (
+    "Analysed again from PeakFQ's listing. Its Bulletin 17C runs up to version 7.4 used the inv "
+    "weighting, and 7.1 also kept missing years."
+)
 _LEVEL = re.compile(r"([0-9.]+)(?:%|-PCT) CONFIDENCE")
 
 
@@ -39,7 +43,7 @@ def parse_listing(text: str, name: str) -> list[PeakRecord]:
         pages.setdefault(site, (title, []))[1].extend(lines)
     records = []
     for site, (title, lines) in sorted(pages.items()):
-        record = PeakRecord(site, name=title)
+        record = PeakRecord(site, name=title, notes=(_ANALYSED_AGAIN,))
         try:
             records.append(_station(record, lines, name))
         except InputError as error:
@@ -86,14 +90,14 @@ def _station(record: PeakRecord, lines: _Lines, name: str) -> PeakRecord:
         raise InputError(f"{name} lists {len(peaks)} of this gage's {count:g} peaks. Run it again.")
     level = _LEVEL.search("\n".join(line for _, line in lines))
     error = value("STANDARDERROR")
+    fixed = value("USERSUPPLIEDPILF(LO)CRITERION", "USERSUPPLIEDLOWOUTLIERCRITERION")
     options = StationOptions(
         gage_base=value("GAGEBASEDISCHARGE") or None,
         keep_regulated=True,
         skew=SKEW_OPTIONS.get(entries.get("SKEWOPTION", "").lower().removesuffix(" skew")),
         regional_skew=value("GENERALIZEDSKEW", "REGIONALSKEW"),
         regional_skew_mse=error * error if error else None,
-        low_outliers=value("USERSUPPLIEDPILF(LO)CRITERION", "USERSUPPLIEDLOWOUTLIERCRITERION")
-        or None,
+        low_outliers=fixed or ("none" if "PILF(LO)TESTMETHODNONE" in entries else None),
         level=float(level[1]) / 100 if level and is_number(level[1]) else None,
     )
     record = replace(record, peaks=peaks, options=options, thresholds=_thresholds(summary))

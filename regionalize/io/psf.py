@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from regionalize.errors import InputError, suggestion
 from regionalize.io.peakfq_fields import SKEW_OPTIONS, listed_peak, number, year
-from regionalize.records.frequency_settings import LowOutliers, Weighting
+from regionalize.records.frequency_settings import EXCLUDED_CODES, LowOutliers, Weighting
 from regionalize.records.historic import with_historic_period
 from regionalize.records.peaks import Peak, PeakRecord, StationOptions, Threshold
 
@@ -203,7 +203,9 @@ def _edited_peaks(original: Sequence[Peak], lines: Sequence[_Line]) -> list[Peak
         else:
             interval = (line.number(1), line.number(2))
             if rows:
-                peaks[rows[-1]] = peaks[rows[-1]]._replace(interval=interval)
+                # The analyst's interval is to be used, whatever was wrong with the stated flow.
+                codes = tuple(code for code in peaks[rows[-1]].codes if code not in EXCLUDED_CODES)
+                peaks[rows[-1]] = peaks[rows[-1]]._replace(interval=interval, codes=codes)
                 continue
             new = Peak(at, math.nan, _ungaged_codes(at, lines), interval)
         for row in rows:

@@ -59,9 +59,7 @@ def waterdata_peaks(table: Table, *, first_month: int = 10) -> list[PeakRecord]:
     fields = (sites, dates, is_flow, numbers("value"), texts("qualifier"), texts("peak_since"))
     peaks: dict[str, list[Peak]] = defaultdict(list)
     for site, date, wanted, flow, words, since in zip(*fields, strict=True):
-        peak = Peak(
-            _year(*date, first_month), flow, _codes(words), highest_since=stated_year(since)
-        )
+        peak = Peak(_year(date, first_month), flow, _codes(words), highest_since=stated_year(since))
         peaks[site].append(peak if wanted else Peak(peak.year, math.nan, excluded="stage only"))
     longitude = dict(zip(sites, numbers("longitude"), strict=True))
     latitude = dict(zip(sites, numbers("latitude"), strict=True))
@@ -71,8 +69,9 @@ def waterdata_peaks(table: Table, *, first_month: int = 10) -> list[PeakRecord]:
     ]
 
 
-def _year(stated: float, year: float, month: float, first_month: int) -> int | None:
+def _year(date: tuple[float, float, float], first_month: int) -> int | None:
     """The service's own water year where it serves: its `time` may be a placeholder, or in UTC."""
+    stated, year, month = date
     if math.isfinite(year + month) and (first_month != 10 or math.isnan(stated)):
         return water_year(int(year), int(month), first_month)
     return None if math.isnan(stated) else int(stated)

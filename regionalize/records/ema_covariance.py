@@ -58,7 +58,7 @@ def covariance_factor(moments: FloatArray, perception: Perception) -> tuple[Floa
     raw, skew = _raw_covariance(moments, perception), moments[:, 2]
     with np.errstate(all="ignore"):
         factor = matching_factor(raw, skew)
-    matched = np.isfinite(factor).all(axis=(1, 2))
+    matched = np.isfinite(factor.sum(axis=(1, 2)))
     if not matched.all():
         raw, skew = raw[~matched], skew[~matched]
         factor[~matched] = nearest_factor(raw, skew, start=_delta_method(raw, skew))

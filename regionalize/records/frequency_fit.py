@@ -14,7 +14,7 @@ from regionalize.records.names import peak_name
 from regionalize.records.plotting_positions import PlottingPositions
 
 ZERO_FLAG = "zero: no flow in this share of years"
-_BY_AEP = ("aep", "value", "variance", "lower", "upper", "k", "effective_years")
+_BY_AEP = ("value", "variance", "lower", "upper", "k", "effective_years")
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,9 @@ class FrequencyFit:
                     f"The results for gage {self.site_id} have no AEP of {wanted:g}. "
                     f"They have {listing((f'{known:g}' for known in self.aep), most=40)}."
                 )
-        arrays = {name: getattr(self, name)[rows] for name in _BY_AEP} | {"aep": np.array(aep)}
-        return replace(self, flags=tuple(self.flags[row] for row in rows), **arrays)
+        arrays = {name: getattr(self, name)[rows] for name in _BY_AEP}
+        flags = tuple(self.flags[row] for row in rows)
+        return replace(self, aep=np.array(aep), flags=flags, **arrays)
 
     def __repr__(self) -> str:
         heading = (

@@ -50,7 +50,7 @@ def frequency_figure(fit: FrequencyFit, *, units: str = "") -> Figure:
     if len(flows):
         # Very wide limits would squash the peaks into a line, so they may run off the plot.
         top = min(np.nanmax(upper, initial=flows.max()), 5 * flows.max())
-        _flow_axis(axes, flows.min() / 1.5, top * 1.25)
+        _flow_axis(axes, flows.min() / 1.5, float(top) * 1.25)
     axes.set_ylabel(f"Annual peak flow ({units})" if units else "Annual peak flow")
     _probability_axis(axes, np.concatenate(shown_z))
     title = f"{fit.site_id}  {fit.name}".strip()
@@ -71,8 +71,9 @@ def _draw_peaks(axes: Axes, peaks: PlottingPositions, threshold: float) -> None:
         (low, "Low outlier", "o", GREY, "none"),
     ):
         if chosen.any():
-            style = {"markeredgecolor": edge, "markerfacecolor": face, "markersize": 3.6}
-            axes.plot(z[chosen], peaks.flow[chosen], marker, label=label, **style)
+            axes.plot(
+                z[chosen], peaks.flow[chosen], marker, label=label, mec=edge, mfc=face, ms=3.6
+            )
     ranged = plain & (peaks.lower < peaks.upper)
     axes.vlines(z[ranged], peaks.lower[ranged], peaks.upper[ranged], color=GREY, linewidth=0.8)
     if zeros := int((~positive).sum()):

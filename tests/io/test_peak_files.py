@@ -231,6 +231,16 @@ def test_long_wide_and_in_memory_tables_agree(read):
     assert peaks_from_table(Table.from_frame(frame, "frame"), columns) == [expected]
 
 
+def test_an_empty_column_of_a_wide_table_is_a_gage_with_a_reason(read):
+    analyses = analyse(read("year,01001000,01002000\n1990,5,\n"), DEFAULTS)
+    assert "no rows" in analyses.reasons["01002000"]
+
+
+def test_an_interval_line_brings_back_a_peak_that_its_code_would_exclude(read):
+    read(CARDS.replace("    650", "    6503"), "cards.txt")
+    assert 1961 in systematic_series(read(PSF, "run.psf")[0], DEFAULTS)
+
+
 def test_a_calendar_year_and_month_give_the_water_year(read):
     (record,) = read("Year,Month,Stage,Discharge\n1995,10,3.2,700\n", "Mill Creek.csv")
     assert (record.site_id, record.peaks[0][:2]) == ("Mill Creek", (1996, 700))

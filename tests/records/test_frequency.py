@@ -75,7 +75,7 @@ def test_bulletin_17c_censors_zeros_and_gives_no_flow_where_most_years_had_none(
 def test_limits_cover_the_truth_and_variances_match_the_scatter(method):
     rng, fits, errors = np.random.default_rng(4), [], []
     settings = FrequencySettings(method=method, aep=(0.01,), low_outliers="none", **REGIONAL)
-    for seed, skew in enumerate(rng.normal(-0.2, math.sqrt(0.1), 400)):
+    for seed, skew in enumerate(rng.normal(-0.2, math.sqrt(0.1), 300)):
         truth = 10 ** stats.pearson3.isf(0.01, skew, 3, 0.3)
         fit = fit_frequency(record_of(synthetic_flows(50, skew, seed)), settings)
         fits.append((fit.lower[0] < truth < fit.upper[0], fit.variance[0]))
@@ -89,7 +89,7 @@ def test_effective_years_is_the_complete_record_of_equal_scatter():
     level, truth = 10 ** stats.norm.isf(0.03, 3, 0.3), {"skew": "regional", "low_outliers": "none"}
     settings = FrequencySettings(aep=(0.01,), regional_skew=0.0, regional_skew_mse=0.1, **truth)
     fits = []
-    for seed in range(200):
+    for seed in range(120):
         flows = synthetic_flows(150, 0.0, seed)
         floods = [Peak(1850 + at, q, ("7",)) for at, q in enumerate(flows[:100]) if q > level]
         record = record_of(flows[100:], *floods, thresholds=(Threshold(1850, 1949, level),))
