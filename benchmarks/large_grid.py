@@ -1,7 +1,7 @@
 """From a DEM to stream layers on 10 and 100 million cells, under a memory cap. Needs Linux.
 
-Each run is a fresh process. The cap is on its private memory; the peak that is reported is its
-resident memory, which also counts libraries and mapped files.
+Each run is a fresh process. The cap is on the memory that it may allocate beyond what the
+libraries reserve as they load. The peak that is reported is resident memory, libraries included.
 """
 
 import argparse
@@ -30,7 +30,7 @@ from regionalize.io.terrain_store import FolderStore
 from regionalize.prediction.stream_layer import estimate_streams
 
 GB = 1e9
-CAP_BYTES = int(0.75 * GB)
+CAP_BYTES = int(0.4 * GB)
 # The conterminous United States at 30 m: the rectangle around it, sea and all.
 NATIONAL_CELLS = 161_190 * 104_424
 
@@ -68,9 +68,13 @@ def map_streams(inputs: Path, out: Path, tile_size: int) -> Usage:
     write_stream_rasters(layer, out, units="m3/s", mapper=usage)
     write_reaches(layer, out / "streams.gpkg", "streams", units="m3/s", mapper=usage)
     usage.seconds = time.process_time() - start
-    status = Path("/proc/self/status").read_text(encoding="ascii")
-    usage.memory = 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    usage.memory = _own_bytes("VmHWM")
     return usage
+
+
+def _own_bytes(measure: str) -> int:
+    status = Path("/proc/self/status").read_text(encoding="ascii")
+    return 1024 * int(status.partition(f"{measure}:")[2].split()[0])
 
 
 def _capped(inputs: Path, out: Path, tile_size: int, cap: int | None) -> Usage | None:
@@ -79,7 +83,7 @@ def _capped(inputs: Path, out: Path, tile_size: int, cap: int | None) -> Usage |
         write_layers(Path(name), 200, 30)
         map_streams(Path(name), Path(name, "out"), 128)
     if cap:
-        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+        resource.setrlimit(resource.RLIMIT_DATA, (_own_bytes("VmData") + cap,) * 2)
     try:
         return map_streams(inputs, out, tile_size)
     except MemoryError:

@@ -44,9 +44,9 @@ def estimate(
     ] = PointFormat.TABLE,
 ) -> None:
     """Delineate the basin above a point, and estimate its flows."""
-    from regionalize.study.terrain.point_estimate import estimate_at
+    from regionalize.study.terrain import point_estimate
 
-    found = estimate_at(
+    found = point_estimate.estimate(
         run_dir,
         lon,
         lat,

@@ -99,7 +99,7 @@ def _line_symbol(symbols: Element, name: str, colour: str, width_mm: float, stro
     symbol = SubElement(symbols, "symbol", type="line", name=name, alpha="1")
     options = SubElement(SubElement(symbol, "layer", {"class": "SimpleLine"}), "Option", type="Map")
     settings = {"line_color": colour, "line_style": stroke, "line_width": f"{width_mm:.2f}"}
-    for key, value in (settings | {"line_width_unit": "MM", "joinstyle": "round"}).items():
+    for key, value in (settings | {"line_width_unit": "MM", "capstyle": "round"}).items():
         SubElement(options, "Option", type="QString", name=key, value=value)
 
 
@@ -114,7 +114,9 @@ def write_layer_styles(path: Path, styles: Mapping[str, Mapping[str, str]]) -> N
         for layer, named in styles.items()
         for number, (name, style) in enumerate(named.items())
     ]
-    pyogrio.write_dataframe(pd.DataFrame(rows), path, layer="layer_styles", driver="GPKG")
+    # QGIS sorts by this column, and finds no default style without it.
+    table = pd.DataFrame(rows).assign(update_time=pd.Series(dtype="datetime64[s]"))
+    pyogrio.write_dataframe(table, path, layer="layer_styles", driver="GPKG")
 
 
 def _text(root: Element) -> str:

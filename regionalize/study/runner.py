@@ -12,7 +12,8 @@ from regionalize.io.table_writer import write_csv
 from regionalize.io.vector import write_layers
 from regionalize.notes import Note
 from regionalize.study.executors import open_mapper
-from regionalize.study.manifest import MANIFEST_FILE, manifest
+from regionalize.study.gage_table import gage_points
+from regionalize.study.manifest import MANIFEST_FILE, checksum_inputs, manifest
 from regionalize.study.map_layers import map_layers
 from regionalize.study.pipeline import compute_results, layers_of
 from regionalize.study.progress import Progress
@@ -63,6 +64,7 @@ def run_study(
         Progress(quiet=quiet) as progress,
         open_mapper(workers=workers, scheduler=scheduler, progress=progress) as mapper,
     ):
+        checksum_inputs(study, run.cache)
         workspace = Workspace(mapper, run.cache, open_ground(study.terrain, mapper, run.cache))
         results = compute_results(study, until, workspace, progress)
         with progress.stage("write"):
@@ -74,6 +76,8 @@ def run_study(
             with progress.stage(Stage.REPORT):
                 if results.streams:
                     layers[STREAMS] = results.streams.drawn()
+                    gages = gage_points(results.inputs.gages)
+                    results.streams.write_maps(layers[STREAMS], gages, run.staging / "figures")
                 write_report(results, tables, layers, record, run.staging, workspace)
         record |= {
             "until": until.value,

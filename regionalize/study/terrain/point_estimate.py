@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +62,8 @@ class PointEstimate:
         }
 
 
-def estimate_at(
-    run: Path,
+def estimate(
+    run: str | PathLike[str],
     longitude: float,
     latitude: float,
     *,
@@ -71,9 +72,12 @@ def estimate_at(
     model: str | None = None,
     level: float | None = None,
 ) -> PointEstimate:
-    """Snap the point to the nearest stream, or to one of the given area, and delineate it."""
+    """The basin and flows above a point, from a run folder, as `regionalize estimate` gives them.
+
+    The point moves to the nearest stream, or to one that drains about `area_km2`.
+    """
     _check_point(longitude, latitude, area_km2, snap_distance_m)
-    saved = open_run(run)
+    saved = open_run(Path(run))
     if saved.layers.terrain is None:
         raise InputError(
             f"The study in {run} has no [terrain] to delineate on. Add one and run it again, or "
@@ -85,7 +89,7 @@ def estimate_at(
     point = {SITE_ID: _SITE, "longitude": longitude, "latitude": latitude, "known": area_km2}
     area = {} if area_km2 is None else {"area": "known", "area_units": "km2"}
     table = Table.from_frame(pd.DataFrame([point]), "The point")
-    file = site_file(table, SiteTable.model_construct(path=run, **area))  # type: ignore[arg-type]
+    file = site_file(table, SiteTable.model_construct(path=Path(run), **area))  # type: ignore[arg-type]
     found = saved.predict(file, model=model, level=level)
     site, flags = found.sites.table.loc[_SITE], found.sites.flags[_SITE]
     if found.sites.geometry is None:

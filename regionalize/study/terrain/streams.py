@@ -24,7 +24,8 @@ from regionalize.io.terrain_store import FolderStore
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.stream_gages import Donors
-from regionalize.prediction.stream_layer import StreamLayer, estimate_streams
+from regionalize.prediction.stream_layer import VARIANCE, StreamLayer, estimate_streams
+from regionalize.records.names import peak_name
 from regionalize.regression.estimates import Flag
 from regionalize.study.cache import Key, StageCache
 from regionalize.study.settings.study import Study
@@ -54,6 +55,21 @@ class StreamFiles:
     def drawn(self) -> gpd.GeoDataFrame:
         """The first model's reaches, or as many of the largest as a figure can show."""
         return largest_reaches(self.folders[STREAMS] / _REACHES, _MOST_DRAWN)
+
+    def write_maps(self, reaches: gpd.GeoDataFrame, gages: gpd.GeoSeries, folder: Path) -> None:
+        """Figures of the `drawn` reaches: the 1% AEP flood (or first statistic), and variance."""
+        from regionalize.report.stream_maps import estimate_map, variance_map
+        from regionalize.report.style import PRINT_DPI
+
+        names = list(_summary(self.folders[STREAMS])["styles"])
+        statistic = peak_name(0.01) if peak_name(0.01) in names else names[0]
+        figures = {
+            statistic: estimate_map(reaches, gages, statistic),
+            VARIANCE: variance_map(reaches, gages, VARIANCE),
+        }
+        folder.mkdir(exist_ok=True)
+        for name, figure in figures.items():
+            figure.savefig(folder / f"{STREAMS}_{name}.png", dpi=PRINT_DPI)
 
 
 def check_statistics(study: Study, known: Sequence[str]) -> None:
@@ -145,7 +161,7 @@ def _note(model: str, *, cells: int, truncated: int, unknown: int, beyond: int) 
     estimated = cells - truncated - unknown
     parts = [f"The model {model} has estimates at {estimated:,} of {cells:,} stream cells."]
     if beyond:
-        parts.append(f"At {beyond / estimated:.0%} of them it goes beyond the gages' attributes.")
+        parts.append(f"At {beyond:,} of them it goes beyond the gages' attributes.")
     if truncated:
         parts.append(f"The terrain's edge or a void cuts off the basins of {truncated:,}.")
     if unknown:
