@@ -1,6 +1,8 @@
-"""Grant's (1973) experiment on synthetic gamma samples, and checks of our variance and limits."""
+"""Grant's (1973) experiment on synthetic gamma samples, and his method on real floods."""
 
 import itertools
+import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from scipy import stats
 
 from benchmarks.timing import report
 from regionalize.errors import FitError
-from regionalize.records.histogram import HistogramOptions
+from regionalize.records.histogram import Distribution, HistogramOptions, histogram_quantiles
 from regionalize.records.histogram.fitting import fit_density
 from regionalize.records.histogram.halperin import confidence_at
 from regionalize.records.histogram.quantiles import quantiles_of
@@ -48,7 +50,28 @@ def experiment() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def real_floods(folder: Path) -> None:
+    """How often each distribution fails, and how often peaks exceed their gage's 1% flood."""
+    path = folder / "great_plains_peaks" / "data_pk_unreg_gt_20.csv"
+    peaks = pd.read_csv(path, usecols=["site_no", "peak_va"], dtype={"site_no": str}).dropna()
+    samples = [flows.to_numpy() for _, flows in peaks.groupby("site_no")["peak_va"]]
+    every: dict[Distribution, int] = {"gamma": 3, "lognormal": 3, "pearson3": 20, "mixture": 20}
+    for distribution, step in every.items():
+        options = HistogramOptions(distribution=distribution)
+        above, failed = [], 0
+        for sample in samples[::step]:
+            try:
+                above.append(sample > histogram_quantiles(sample, AEP, options=options).quantiles)
+            except FitError:
+                failed += 1
+        name = f"Great Plains, {distribution}"
+        report(f"{name}, fits that failed of {len(above) + failed}", failed)
+        report(f"{name}, peaks above the 1% flood, %", 100 * np.concatenate(above).mean())
+
+
 def main() -> None:
+    if folder := os.environ.get("REGIONALIZE_DATA"):
+        real_floods(Path(folder))
     results = experiment()
     report("Likelihood, bias of alpha, %", 100 * (results["likelihood"].mean() - 1))
     for exponent, trials in results.groupby("exponent"):

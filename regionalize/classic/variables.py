@@ -37,6 +37,9 @@ def complete_rows(table: pd.DataFrame, terms: Sequence[str]) -> tuple[pd.DataFra
             raise InputError(f"The table has no column {name}. {hint}")
     missing = table[names].isna()
     lacking = missing.any(axis=1).to_numpy()
+    if len(table) and lacking.all():
+        empty = missing.columns[missing.all() if missing.all().any() else missing.any()]
+        raise InputError(f"No row has every variable: {listing(empty)} lacks values. Fill them in.")
     notes = []
     if lacking.any():
         notes.append(

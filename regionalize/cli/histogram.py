@@ -10,7 +10,7 @@ import typer
 
 from regionalize.cli import sections
 from regionalize.cli.printing import Format, FormatOption, warn
-from regionalize.errors import FitError, InputError, suggestion
+from regionalize.errors import FitError, InputError, listing, suggestion
 from regionalize.formatting import counted
 
 if TYPE_CHECKING:
@@ -108,11 +108,16 @@ def _read(
     from regionalize.io import samples
     from regionalize.io.peak_files import read_peaks
     from regionalize.io.peak_formats import Layout, recognise
-    from regionalize.io.peak_table import PeakColumns
+    from regionalize.io.peak_table import EXPECTED_COLUMNS, PeakColumns
 
-    if recognise(source.path)[0] is Layout.TABLE:
-        cells = source.read([column] if column else samples.HISTOGRAM_COLUMNS)
+    if recognise(source.path)[0] in (Layout.TABLE, Layout.EMPTY):
+        cells = source.read([column] if column else [*samples.HISTOGRAM_COLUMNS, *EXPECTED_COLUMNS])
         if not samples.has_coded_peaks(cells, column):
+            if years := samples.repeated_years(cells, id_column):
+                warn(
+                    f"{source.path} repeats the years {listing(years)}, and every row is fitted. "
+                    "If it holds several sites, name their column with --id."
+                )
             return samples.samples_by_site(cells, column=column, id_column=id_column, size=size), {}
     peaks = read_peaks(source.path, columns=PeakColumns(id=id_column), **source.options())
     return samples.peak_samples(peaks.records)

@@ -18,7 +18,9 @@ def observations(table: Table, variables: Sequence[str], *, id_column: str | Non
     refuse_summary_rows(table)
     frame = pd.DataFrame({name: checked_numbers(table, name) for name in variables})
     if id_column is None:
-        return frame.set_axis([f"line {line}" for line in table.lines])
+        # Padded, so that the labels sort as the lines do.
+        width = len(str(table.lines.max(initial=0)))
+        return frame.set_axis([f"line {line:0{width}}" for line in table.lines])
     return frame.set_axis(pd.Index(table.ids(id_column), name=None))
 
 

@@ -47,6 +47,18 @@ def samples_by_site(
     return {str(site): part.to_numpy() for site, part in values.groupby(ids)}
 
 
+def repeated_years(table: Table, id_column: str | None) -> list[str]:
+    """Years that one site has twice: a sign that the table mixes several series."""
+    year, site = (
+        table.find(*YEAR_COLUMNS),
+        table.find(*([id_column] if id_column else SITE_COLUMNS)),
+    )
+    if year is None:
+        return []
+    keys = table.cells[[name for name in (site, year) if name]]
+    return list(table.cells.loc[keys.duplicated(), year].unique())
+
+
 def has_coded_peaks(table: Table, column: str | None) -> bool:
     """Whether the values to fit are USGS peaks, of which some may be historic or regulated."""
     if not (table.find("peak_cd") or is_waterdata_peaks(table)):
@@ -89,6 +101,7 @@ def _histogram(table: Table, size: int | None) -> Histogram:
     lower, upper, counts = (table.numbers(name).to_numpy() for name in HISTOGRAM_COLUMNS)
     joins = np.abs(lower[1:] - upper[:-1]) <= 1e-6 * (upper - lower)[1:]
     checks = {
+        "a class needs lower, upper and count. Fill them in": ~np.isnan(lower + upper + counts),
         "lower must be less than upper": lower < upper,
         "the count must be 0 or more": counts >= 0,
         "the class must begin where the one below ends. List empty classes too": np.append(

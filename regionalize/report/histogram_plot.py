@@ -60,13 +60,17 @@ def _draw_region(panel: Axes, fit: HistogramFit) -> None:
     for level, line in {0.5: ":", region.level: "-"}.items():
         panel.contour(x, y, confidence, [level], colors=GREY, linestyles=line, linewidths=1)
         panel.plot([], color=GREY, linestyle=line, linewidth=1, label=f"{100 * level:g}%")
+    inside = confidence <= region.level
+    rim = [_rim(values) for values in (x, y, inside)]
+    if rim[2].any():
+        cut = (np.where(rim[2], values, np.nan) for values in rim[:2])
+        panel.plot(*cut, color=BLUE, linestyle="--", linewidth=1, label="Goes on past here")
     panel.legend(frameon=False, fontsize=9, loc="upper left")
     for method, (colour, marker, _) in _METHODS.items():
         # A point with other values of the further parameters is not in this cross-section.
         if method == "least_squares" or len(fit.parameters) == 2:
             panel.plot(*fit.parameters[method][:2], color=colour, marker=marker, linestyle="")
 
-    inside = confidence <= region.level
     for values, row, set_limits in ((x, 0, panel.set_xlim), (y, 1, panel.set_ylim)):
         shown = np.append(values[inside], fit.parameters.loc[row, list(_METHODS)].astype(float))
         low, high = np.nanmin(shown), np.nanmax(shown)
@@ -74,3 +78,8 @@ def _draw_region(panel: Axes, fit: HistogramFit) -> None:
     title = "Confidence region" if len(fit.parameters) == 2 else "Section of the confidence region"
     panel.set_title(title if region.bounded else f"{title} (unbounded)", fontsize=10)
     panel.set(xlabel=across, ylabel=up)
+
+
+def _rim(grid: np.ndarray) -> np.ndarray:
+    """The values along a grid's four sides, in order round it."""
+    return np.concatenate([grid[0], grid[:, -1], grid[-1, ::-1], grid[::-1, 0]])

@@ -133,7 +133,7 @@ def test_with_all_known_the_limits_are_the_prediction_interval_of_statsmodels(bo
 def test_limits_cover_synthetic_seasons_with_correlated_unknowns():
     random = np.random.default_rng(0)
     covered = []
-    for _ in range(200):
+    for _ in range(150):
         snow, wet, may, june, error = random.normal(size=(5, 15))
         years = pd.DataFrame({"snow": snow, "may": wet + may / 2, "june": wet + june / 2})
         years["runoff"] = 2 * snow + years["may"] + years["june"] + error

@@ -64,3 +64,12 @@ def test_regulated_usgs_peaks_are_left_out(command, tmp_path):
     outcome = command("histogram", tmp_path / "peaks.txt", "--column", "peak_va", "--aep", 0.5)
     assert "fitted to 60 values" in outcome.out
     assert "site 01031500: 9 rows left out" in outcome.err
+
+
+def test_repeated_years_warn_of_pooled_sites(command, tmp_path):
+    rows = FLOODS.read_text("utf-8").splitlines()[1:100]
+    lines = [f"{row},{1903 + index % 69}" for index, row in enumerate(rows)]
+    (tmp_path / "t.csv").write_text("\n".join(["river,flow,year", *lines]), "utf-8")
+    options = [tmp_path / "t.csv", "--column", "flow", "--aep", 0.5]
+    assert "repeats the years 1903" in command("histogram", *options).err
+    assert "repeats" not in command("histogram", *options, "--id", "river").err

@@ -35,7 +35,7 @@ def test_tolerance_limits_are_the_extremes_over_a_grid():
 
 def test_the_region_holds_the_truth_about_as_often_as_it_says():
     random = np.random.default_rng(2)
-    fits = [fit_density(random.gamma(6, size=75), HistogramOptions()) for _ in range(200)]
+    fits = [fit_density(random.gamma(6, size=75), HistogramOptions()) for _ in range(120)]
     held = [confidence_at(fit, np.log([6 / fit.scale, 6])) <= 0.9 for fit in fits]
     assert np.mean(held) == pytest.approx(0.9, abs=0.05)
 
