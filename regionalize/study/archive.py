@@ -85,8 +85,8 @@ class _Archive:
 
 def _add_study(archive: _Archive, manifest_file: Path) -> None:
     manifest = json.loads(read_text(manifest_file))
-    study = validated(Study, manifest["study"], folder=Path(), source=str(manifest_file))
-    settings = study.model_dump(by_alias=True, exclude_defaults=True)
+    study = validated(Study, manifest["study_as_given"], folder=Path(), source=str(manifest_file))
+    settings = study.model_dump(by_alias=True, exclude_none=True, exclude_unset=True)
     inputs = {Path(name): digest for name, digest in manifest["inputs"].items()}
     names = _archived_names([*inputs, *paths_in(settings)])
     for path, digest in inputs.items():
@@ -119,8 +119,7 @@ def _archived_names(paths: list[Path]) -> dict[Path, str]:
 
 def _relocated(settings: Any, names: Mapping[Path, str]) -> Any:
     if isinstance(settings, Mapping):
-        given = {key: value for key, value in settings.items() if value is not None}
-        return {str(key): _relocated(value, names) for key, value in given.items()}
+        return {str(key): _relocated(value, names) for key, value in settings.items()}
     if isinstance(settings, tuple | list):
         return [_relocated(value, names) for value in settings]
     return names[settings] if isinstance(settings, Path) else settings

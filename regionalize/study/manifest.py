@@ -37,6 +37,7 @@ def manifest(results: Results, study_file: Path | None, cache: StageCache) -> di
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "study_file": study_file,
         "study": settings,
+        "study_as_given": study.model_dump(by_alias=True, exclude_none=True, exclude_unset=True),
         "inputs": {path.as_posix(): checksum for path, checksum in checksums.items()},
         "versions": {
             "regionalize": version("regionalize"),

@@ -1,14 +1,13 @@
 import contextlib
-import functools
 import operator
 import os
 import socket
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
+import regionalize
 from regionalize.errors import InputError, RegionalizeError
 from regionalize.study import cluster as cluster_module
 from regionalize.study.executors import open_mapper
@@ -20,7 +19,7 @@ WORKER = """
 import asyncio, sys, distributed
 async def serve():
     options = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    async with distributed.Worker(sys.argv[1], nthreads=1, **options) as worker:
+    async with distributed.Worker(sys.argv[1], nthreads=1, name=sys.argv[2], **options) as worker:
         await worker.finished()
 asyncio.run(serve())
 """
@@ -35,33 +34,46 @@ def running_cluster(workers):
         )
         stack.enter_context(cluster)
         address = cluster.scheduler_address
-        for _ in range(workers):
-            process = subprocess.Popen([sys.executable, "-c", WORKER, address])
-            stack.enter_context(process)
+        processes = {}
+        for name in map(str, range(workers)):
+            process = subprocess.Popen([sys.executable, "-c", WORKER, address, name])
+            processes[name] = stack.enter_context(process)
             stack.callback(process.kill)
         if workers:
             with distributed.Client(address, set_as_default=False) as client:
                 client.wait_for_workers(workers, timeout=120)
-        yield cluster
+        joined = cluster.scheduler.workers.values()
+        yield cluster, {worker.address: processes[worker.name] for worker in joined}
 
 
-def test_two_workers_give_the_numbers_of_one_process_and_survive_a_loss(tmp_path):
-    matrices = list(np.random.default_rng(0).normal(size=(20, 120, 120)))
-    marker = str(tmp_path / "died")
-    once = f"import os\nif not os.path.exists({marker!r}): os.mkdir({marker!r}); os._exit(1)"
-    calls = [functools.partial(abs, -number) for number in range(20)]
-    calls[10] = functools.partial(exec, once)
-    with (
-        running_cluster(2) as cluster,
-        open_mapper(scheduler=cluster.scheduler_address) as remote,
-        open_mapper(workers=1) as here,
-    ):
-        assert np.array_equal(remote(np.linalg.inv, matrices), here(np.linalg.inv, matrices))
-        assert os.getpid() not in remote(operator.call, [os.getpid] * 4)
-        assert remote(len, [(abs, -1), ()]) == [2, 0]
-        with pytest.raises(ValueError, match="first"):
-            remote(int, ["1", "first", "second"])
-        assert remote(operator.call, calls) == [*range(10), None, *range(11, 20)]
+class LoseOneWorker(distributed.SchedulerPlugin):
+    """Kills the first worker to finish anything, so that the result it holds is lost too."""
+
+    def __init__(self, processes):
+        self.processes = processes
+
+    def transition(self, key, start, finish, *_, worker=None, **__):
+        if finish == "memory" and len(self.processes) == 2:
+            self.processes.pop(worker).kill()
+
+
+def test_a_study_has_the_same_tables_wherever_it_runs_and_survives_a_lost_worker(small):
+    study = small.write(validation={"folds": 4}, statistics={"aep": [0.5, 0.01]})
+
+    def tables(name, **options):
+        run = regionalize.run_study(study, out=small.folder / name, until="validate", **options)
+        return {path.name: path.read_bytes() for path in (run.folder / "tables").iterdir()}
+
+    alone = tables("alone", workers=1)
+    assert tables("local", workers=2) == alone
+    with running_cluster(2) as (cluster, processes):
+        with open_mapper(scheduler=cluster.scheduler_address) as remote:
+            assert os.getpid() not in remote(operator.call, [os.getpid] * 4)
+            assert remote(len, [(abs, -1), ()]) == [2, 0]
+            with pytest.raises(ValueError, match="first"):
+                remote(int, ["1", "first", "second"])
+        cluster.scheduler.add_plugin(LoseOneWorker(processes))
+        assert tables("cluster", scheduler=cluster.scheduler_address) == alone
         assert len(cluster.scheduler.workers) == 1
 
 
@@ -69,7 +81,7 @@ def test_a_cluster_without_workers_is_an_error(monkeypatch):
     monkeypatch.setattr(cluster_module, "_NO_WORKER_SECONDS", 0)
     monkeypatch.setattr(cluster_module, "_POLL_SECONDS", 0.01)
     with (
-        running_cluster(0) as cluster,
+        running_cluster(0) as (cluster, _),
         open_mapper(scheduler=cluster.scheduler_address) as remote,
         pytest.raises(RegionalizeError, match="has no workers"),
     ):
