@@ -55,26 +55,11 @@ class RegionalSkew:
     def standard_errors(self) -> FloatArray:
         return np.sqrt(np.diag(self.covariance))
 
-    def skew_at(self, design: ArrayLike | None = None) -> FloatArray:
-        """The regional skew at each row of a design matrix. A constant model needs none."""
-        return self._rows(design) @ self.coefficients
-
-    def mse_at(self, design: ArrayLike | None = None) -> FloatArray:
-        """The variance of prediction at each row, which `mse` averages over the gages."""
-        rows = self._rows(design)
-        return self.model_error_variance + np.sum(rows @ self.covariance * rows, axis=1)
-
     def summary(self) -> dict[str, float]:
         """The figures that a regional skew study reports."""
         names = ("gages", "model_error_variance", "model_error_deviation", "sampling_variance")
         names_after = ("mse", "effective_record_length", "pseudo_r2", "evr", "mbv")
         return {name: getattr(self, name) for name in (*names, *names_after)}
-
-    def _rows(self, design: ArrayLike | None) -> FloatArray:
-        rows = np.ones((1, 1)) if design is None else np.atleast_2d(np.asarray(design, float))
-        if rows.shape[1] != self.coefficients.size:
-            raise InputError(f"Give a design matrix with {self.coefficients.size} columns.")
-        return rows
 
 
 def fit_regional_skew(

@@ -166,6 +166,21 @@ def _notes(
         )
         gages = f"{counted(len(dry), 'gage')} ({listing(dry)})"
         notes.append(Note(f"Years of zero flow at {gages} are {treatment}."))
+    assumed = [
+        site
+        for site, outcome in found.items()
+        if outcome.curve
+        and outcome.curve.historical_period > outcome.curve.years
+        and not jobs[site].record.thresholds
+        and any("7" in peak.codes for peak in jobs[site].record.peaks)
+    ]
+    if assumed:
+        text = (
+            f"Historic peaks at {counted(len(assumed), 'gage')} ({listing(assumed)}) came with no "
+            "perception threshold, so one is assumed, which tends to raise their rare floods. "
+            "frequency_curves.csv gives each. Supply thresholds, or add 7 to excluded_codes."
+        )
+        notes.append(Note(text, attention=True))
     notes += [
         Note(f"Not extended: {o.not_extended}.", True) for o in found.values() if o.not_extended
     ]

@@ -31,6 +31,7 @@ class GageRecords:
     units: str | None = None
     files: tuple[Path, ...] = ()
     """Every file that was read, including those that another one names."""
+    notes: tuple[str, ...] = ()
 
     @property
     def ids(self) -> list[str]:
@@ -86,7 +87,7 @@ def _peak_records(settings: Records) -> GageRecords:
         **settings.table_options,
     )
     peaks = by_study_id(list(found.records), settings, settings.path[0])
-    return GageRecords(peaks=peaks, units=settings.units, files=tuple(found.files))
+    return GageRecords(peaks=peaks, units=settings.units, files=found.files, notes=found.notes)
 
 
 def _daily_records(settings: Records) -> GageRecords:

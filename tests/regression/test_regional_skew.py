@@ -34,7 +34,7 @@ def test_a_known_regional_skew_is_recovered_with_its_errors():
         fit_regional_skew(*region(random, random.normal(-0.3, 0.1**0.5, 80)), correlation=CURVE)
         for _ in range(150)
     ]
-    errors = np.array([fit.skew_at()[0] + 0.3 for fit in fits])
+    errors = np.array([fit.coefficients[0] + 0.3 for fit in fits])
     stated = np.array([fit.standard_errors[0] for fit in fits])
     assert abs(errors.mean()) < 0.03
     assert errors.std() / stated.mean() == pytest.approx(1, abs=0.15)
@@ -51,11 +51,8 @@ def test_a_trend_in_skew_is_recovered():
     assert (np.abs(fit.coefficients - [-0.2, 0.3]) < 2.5 * fit.standard_errors).all()
     assert fit.pseudo_r2 == pytest.approx(0.09 / 0.13, abs=0.15)
     assert constant.pseudo_r2 == 0
-    assert fit.mse_at(design).mean() == pytest.approx(fit.mse)
     assert fit.mse < constant.mse
     assert fit.leverage.sum() == pytest.approx(2)
-    with pytest.raises(InputError, match="2 columns"):
-        fit.skew_at()
 
 
 def test_the_posterior_matches_direct_integration():

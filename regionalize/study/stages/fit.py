@@ -91,11 +91,11 @@ def _fit(
         return check_fits(spec, samples, fits) | {"order_check": order_table(model, gages)}
 
     tables = workspace.cached(f"checks {name}", (batches, gages, rising), check)
-    notes = [*_fallback_notes(name, spec, batches), *_fit_notes(name, fits)]
-    if len(tables["order_check"]):
-        action = "repaired and flagged" if spec.repair_order else "flagged"
-        text = "estimates fail to rise as the AEP falls in part of the attributes' range"
-        notes.append(Note(f"{name}: {text}. Such sites are {action}.", not spec.repair_order))
+    notes = [
+        *_fallback_notes(name, spec, batches),
+        *_fit_notes(name, fits),
+        *_order_notes(name, spec, tables["order_check"]),
+    ]
     return FittedModel(model, batches, fits, tables, tuple(notes))
 
 
@@ -169,3 +169,16 @@ def _fit_notes(name: str, fits: Mapping[str, Fit]) -> list[Note]:
         Note(f"{name}{'' if len(some) == len(fits) else f' ({listing(some)})'}: {text}")
         for text, some in statistics.items()
     ]
+
+
+def _order_notes(name: str, spec: ModelSpec, faults: pd.DataFrame) -> list[Note]:
+    if faults.empty:
+        return []
+    likely = bool(faults["like_gages"].any())
+    action = "repaired and flagged" if spec.repair_order else "flagged"
+    where = "some basins within" if likely else "basins outside"
+    text = (
+        f"{name}: a flow comes out below one that is exceeded more often, for {where} the "
+        f"gages' joint range (see order_check.csv). Such estimates are {action}."
+    )
+    return [Note(text, attention=likely and not spec.repair_order)]

@@ -135,6 +135,7 @@ def _read_files(study: Study) -> _Files:
     if study.records:
         with problems.gathering():
             files.records = read_records(study.records, daily=bool(study.statistics.daily))
+            files.notes += [Note(text, attention=True) for text in files.records.notes]
     if study.statistics.path:
         with problems.gathering():
             files.given = read_statistics(study.statistics.path, study.statistics)

@@ -105,7 +105,8 @@ def _needed_columns(study: Study, statistics: GageStatistics) -> list[str]:
 
 def _notes(used: int, selected: int, redundant: int) -> tuple[Note, ...]:
     text = f"{used:,} of {counted(selected, 'gage')} are used"
-    if used < selected:
-        text += f"; {redundant:,} repeat a nested gage, and {selected - used - redundant:,} are "
-        text += "excluded for other reasons"
+    if redundant:
+        text += f". Left out as repeating a nested gage: {redundant:,}"
+    if others := selected - used - redundant:
+        text += f". Left out for {'other' if redundant else 'the'} reasons in gages.csv: {others:,}"
     return (Note(f"{text}.", attention=used < selected / 2),)

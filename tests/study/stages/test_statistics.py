@@ -32,7 +32,9 @@ def test_bulletin_17c_is_the_default_and_a_historic_peak_lengthens_the_record(sm
     largest = small.peaks["flow"][small.peaks["site_no"] == site].max()
     small.peaks.loc[len(small.peaks)] = (site, 1900, 2 * largest, "7")
     small.write_data()
-    tables = small.run(until="statistics", statistics={"aep": [0.01]}).tables
+    run = small.run(until="statistics", statistics={"aep": [0.01]})
+    assert any(f"Historic peaks at 1 gage ({site})" in warning for warning in run.warnings)
+    tables = run.tables
     row = tables["statistics"].iloc[0]
     assert set(tables["frequency_curves"]["method"]) == {"bulletin-17c"}
     assert row["effective_years"] > 1.3 * row["years"]
@@ -144,3 +146,11 @@ def test_dry_gages_stop_a_log_fit_but_not_a_two_step_one(small, daily):
     models = {"main": {"terms": TERMS[:1], "zeros": "logistic"}}
     run = small.run(statistics={"daily": ["7Q10"]}, models=models)
     assert (run.tables["cross_validation"]["observed"] == 0).sum() == 7
+
+
+def test_histogram_fits_are_weighted_by_their_own_variances(small):
+    settings = {"aep": [0.1], "method": "histogram", "distribution": "lognormal"}
+    run = small.run(statistics=settings)
+    assert any("WLS is used in place of GLS" in warning for warning in run.warnings)
+    area = run.tables["coefficients"].set_index("term").loc[TERMS[0]]
+    assert abs(area["estimate"] - 0.7) < 3 * area["standard_error"]
