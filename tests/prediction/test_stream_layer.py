@@ -137,7 +137,10 @@ def test_tiles_on_disk_in_parallel_give_the_layer_of_one_piece(cells, gages, tmp
     assert ours["length_km"].sum() == pytest.approx(steps.sum() / 1000, rel=1e-5)
     joining = ours["downstream_id"].dropna()
     assert joining.isin(ours.index).all()
-    assert joining.value_counts().min() == 2
+    first = table(one).loc[ours.index]
+    assert (ours["area_km2"] / first["area_km2"]).between(1, 1.26).all()
+    assert (ours["Q"].isna() == first["truncated"]).all()
+    assert len(ours) < len(table(one)) / 2
 
 
 def test_rasters_and_reaches_hold_the_same_values_units_and_flags(cells, gages, tmp_path):

@@ -1,4 +1,8 @@
-"""Stream cells joined into lines that run from a source or confluence to the next confluence."""
+"""Stream cells joined into lines, each short enough for one estimate to stand for it.
+
+A reach ends above a confluence, where its basin becomes truncated, and where its drainage area
+passes one of a fixed ladder of steps.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -7,15 +11,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from regionalize.arrays import IntArray
+from regionalize.arrays import BoolArray, IntArray
 from regionalize.basins.geometry import ground_lengths_km
-from regionalize.basins.terrain.d8 import CORE, END, VOID, neighbours, next_cells
+from regionalize.basins.terrain.d8 import COLUMN_STEP, END, ROW_STEP, VOID, next_cells
 from regionalize.basins.terrain.grid import WGS84, Grid
-from regionalize.basins.terrain.layers import DIRECTION, DRAINAGE_AREA, Terrain
+from regionalize.basins.terrain.layers import DIRECTION, DRAINAGE_AREA, TRUNCATED, Terrain
 from regionalize.basins.terrain.network import NONE, Network
 from regionalize.basins.terrain.store import read_block
 
 _ID, _DOWNSTREAM, _CONTINUES, _LEAVES = "reach_id", "downstream_id", "continues", "leaves"
+# Ten steps to a factor of ten, so area varies by at most 26% along a reach.
+_AREA_STEPS_KM2 = np.logspace(-6, 7, 131)
 
 
 def tile_reaches(
@@ -34,9 +40,9 @@ def tile_reaches(
     places = grid.places(tile, cells)
     following = next_cells(grid, cells, terrain.store.get(DIRECTION, tile).ravel()[places])
     inside = (following != NONE) & (grid.tile_of(following) == tile)
-    single = _stream_inflows(terrain, tile, min_area_km2).ravel()[places] == 1
+    continues = _continuing(terrain, tile, places, min_area_km2)
     down = np.where(inside, np.searchsorted(cells, following), NONE)
-    network = Network.of(np.where(inside & single[down], down, NONE))
+    network = Network.of(np.where(inside & continues[down], down, NONE))
     lasts = np.flatnonzero(network.down == NONE)
     piece = network.first_below(lasts)
     along = network.order[np.argsort(piece[network.order], kind="stable")]
@@ -52,8 +58,8 @@ def tile_reaches(
     pieces.insert(0, _ID, cells[firsts])
     pieces.insert(1, _DOWNSTREAM, following[lasts])
     leaves = (following[lasts] != NONE) & ~inside[lasts]
-    pieces = pieces.assign(geometry=lines, **{_CONTINUES: single[firsts], _LEAVES: leaves})
-    whole = ~(single[firsts] | leaves)
+    pieces = pieces.assign(geometry=lines, **{_CONTINUES: continues[firsts], _LEAVES: leaves})
+    whole = ~(continues[firsts] | leaves)
     return _placed(pieces[whole], grid), pieces[~whole]
 
 
@@ -74,16 +80,23 @@ def join_pieces(grid: Grid, parts: Sequence[pd.DataFrame]) -> gpd.GeoDataFrame:
     return _placed(joined, grid)
 
 
-def _stream_inflows(terrain: Terrain, tile: int, min_area_km2: float) -> IntArray:
-    """How many stream cells drain to each cell of a tile."""
+def _continuing(terrain: Terrain, tile: int, places: IntArray, min_area_km2: float) -> BoolArray:
+    """Whether each stream cell carries on the reach of the only stream cell that drains to it."""
     grid, block = terrain.grid, terrain.grid.block(tile).padded()
-    directions = read_block(terrain.store, grid, DIRECTION, block, np.uint8(VOID))
-    areas = read_block(terrain.store, grid, DRAINAGE_AREA, block, np.float32(0))
-    directions[areas < min_area_km2] = VOID
-    inflows = np.zeros_like(directions[CORE])
-    for direction in range(END):
-        inflows += neighbours(directions, (direction + 4) % END) == direction
-    return inflows
+    outside = {DIRECTION: np.uint8(VOID), DRAINAGE_AREA: np.float32(0), TRUNCATED: np.False_}
+    directions, areas, truncated = (
+        read_block(terrain.store, grid, layer, block, value).ravel()
+        for layer, value in outside.items()
+    )
+    rows, columns = np.divmod(places, block.width - 2)
+    own = (rows + 1) * block.width + columns + 1
+    around = own - (ROW_STEP * block.width + COLUMN_STEP)[:END, None]
+    inflows = (directions[around] == np.arange(END)[:, None]) & (areas[around] >= min_area_km2)
+    above = around[inflows.argmax(axis=0), np.arange(len(own))]
+    steps = np.searchsorted(_AREA_STEPS_KM2, areas[[above, own]])
+    return (
+        (inflows.sum(axis=0) == 1) & (steps[0] == steps[1]) & (truncated[above] == truncated[own])
+    )
 
 
 def _placed(pieces: pd.DataFrame, grid: Grid) -> gpd.GeoDataFrame:
