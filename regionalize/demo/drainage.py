@@ -35,7 +35,7 @@ class Drainage:
         return cls(downstream.ravel(), surface.shape)
 
     @cached_property
-    def _generations(self) -> list[IntArray]:
+    def _generations(self) -> list[np.ndarray]:
         """The cells one step from the edge, then those two steps from it, and so on."""
         steps = (self.downstream != np.arange(self.downstream.size)).astype(np.int32)
         reached = self.downstream
@@ -44,7 +44,7 @@ class Drainage:
         order = np.argsort(steps.astype(np.uint16), kind="stable")
         return np.split(order, np.bincount(steps).cumsum()[:-1])[1:]
 
-    def upstream_sum(self, values: FloatArray | float) -> FloatArray:
+    def upstream_sum(self, values: FloatArray | BoolArray | float) -> FloatArray:
         """The sum over each cell's basin."""
         totals = np.broadcast_to(values, self.shape).astype(float).ravel()
         for cells in reversed(self._generations):

@@ -19,6 +19,7 @@ DEVELOPED, BARREN, DECIDUOUS, EVERGREEN, GRASS, CROPS, WETLAND = 22, 31, 41, 42,
 FOREST = (DECIDUOUS, EVERGREEN)
 
 _PASSES_BY_COARSENESS = {16: 8, 8: 10, 4: 10, 2: 5, 1: 2}
+_COARSEST = max(_PASSES_BY_COARSENESS)
 _CONCAVITY = 0.45
 
 
@@ -70,16 +71,13 @@ def _uplift_and_base_level(random: np.random.Generator) -> tuple[FloatArray, Flo
 
 def _eroded(uplift: FloatArray, base: FloatArray, random: np.random.Generator) -> FloatArray:
     hardness = np.exp(0.22 * noise(random, 8))
-    surface = None
+    lift, level = (grid[::_COARSEST, ::_COARSEST] for grid in (uplift * hardness, base))
+    surface = 0.7 * level + 60 * lift + 8 * random.random(lift.shape)
+    surface[[0, -1]], surface[:, [0, -1]] = level[[0, -1]], level[:, [0, -1]]
     for coarseness, passes in _PASSES_BY_COARSENESS.items():
         cell_km = CELL_KM * coarseness
         lift, level = (grid[::coarseness, ::coarseness] for grid in (uplift * hardness, base))
-        if surface is None:
-            surface = 0.7 * level + 60 * lift + 8 * random.random(lift.shape)
-            surface[[0, -1]], surface[:, [0, -1]] = level[[0, -1]], level[:, [0, -1]]
-        else:
-            surface = _refined(surface, random)
-        surface = without_pits(surface)
+        surface = without_pits(surface if coarseness == _COARSEST else _refined(surface, random))
         for _ in range(passes):
             drainage = Drainage.of_surface(surface, random)
             area_km2 = drainage.upstream_sum(cell_km**2)

@@ -94,7 +94,10 @@ def _write_data(folder: Path, random: np.random.Generator) -> None:
 
 def _true_attributes(landscape: Landscape, cells: pd.Series) -> pd.DataFrame:
     count = landscape.drainage.upstream_sum(1.0).flat[cells]
-    grids = {"precip_mm": landscape.precip_mm, "forest": np.isin(landscape.land_cover, FOREST)}
+    grids: dict[str, np.ndarray] = {
+        "precip_mm": landscape.precip_mm,
+        "forest": np.isin(landscape.land_cover, FOREST),
+    }
     means = {
         name: landscape.drainage.upstream_sum(grid).flat[cells] / count
         for name, grid in grids.items()

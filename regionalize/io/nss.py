@@ -26,7 +26,8 @@ _ROUNDING = {"estimate": 0.006, "lower": 0.012, "upper": 0.012}
 
 def read_nss(path: Path | str) -> PublishedEquations:
     """The equations of one scenario or a list of them, checked against their test cases."""
-    equations, units = [], {}
+    equations: list[PublishedEquation] = []
+    units: dict[str, set[str]] = {}
     try:
         document = json.loads(read_text(path))
         listed = document if isinstance(document, list) else [document]
@@ -134,7 +135,8 @@ def _check_example(equation: PublishedEquation, expected: Expected, path: Path |
 def _require_consistent(equations: list[PublishedEquation], path: Path | str) -> None:
     if not equations:
         raise InputError(f"{path} holds no equations. List them under regressionRegions.")
-    seen, units = set(), {}
+    seen = set()
+    units: dict[str, str] = {}
     for equation in equations:
         if (key := (equation.statistic, equation.region)) in seen:
             raise InputError(f"{path} gives {key[0]} twice for region {key[1]}. Keep one.")

@@ -108,7 +108,7 @@ def _add_study(archive: _Archive, manifest_file: Path) -> None:
 def _archived_names(paths: list[Path]) -> dict[Path, str]:
     """Names that keep the files' places relative to each other, since some refer to others."""
     drives = list(dict.fromkeys(path.anchor for path in paths))
-    names = {}
+    names: dict[Path, str] = {}
     for number, drive in enumerate(drives, 1):
         on_drive = [path for path in paths if path.anchor == drive]
         base = os.path.commonpath([path.parent for path in on_drive])

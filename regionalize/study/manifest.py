@@ -28,7 +28,7 @@ def manifest(results: Results, study_file: Path | None, cache: StageCache) -> di
     study = results.study
     settings = study.model_dump(by_alias=True, exclude_none=True)
     paths = [*paths_in(settings), *results.inputs.records.files, *filter(None, [study_file])]
-    checksums = {}
+    checksums: dict[Path, str] = {}
     for path in dict.fromkeys(paths):
         if path.exists():
             checksums |= cache.checksums.of_input(path)

@@ -54,7 +54,7 @@ class Workers:
     def _replies(self, function: bytes, batches: list[list[Any]]) -> Iterator[tuple[bool, Any]]:
         unsent = list(reversed(range(len(batches))))
         busy: dict[Any, int] = {}
-        replies = {}
+        replies: dict[int, tuple[bool, Any]] = {}
         try:
             for number in range(len(batches)):
                 while number not in replies:
