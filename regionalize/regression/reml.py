@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 from scipy.linalg import lapack
 
 from regionalize.arrays import FloatArray
-from regionalize.regression.spatial_covariance import ModelError, prior
+from regionalize.regression.spatial_covariance import ModelError, prior, without_pattern
+
+ODDS_AGAINST_PATTERN = 20.0
 
 _PRIOR_LIMIT = 6.0
 
@@ -53,21 +55,37 @@ def restricted_likelihood(vector: FloatArray, blocks: Sequence[Block]) -> tuple[
     return float(value), slope
 
 
-def fit_model_error(blocks: Sequence[Block], variance: float) -> ModelError:
-    """Maximize the restricted likelihood times the prior, which steadies a small network."""
-    centre, spread = prior(blocks[0].design.shape[1] - 1, variance)
+def fit_model_error(blocks: Sequence[Block], variance: float) -> tuple[ModelError, float]:
+    """The covariance, and the weight from 0 to 1 that it gives to pattern in the errors.
 
-    def objective(deviates: FloatArray) -> tuple[float, FloatArray]:
+    A search for pattern finds some in any residuals. So the best covariance with pattern is
+    averaged with the best without, that of plain GLS, by how much more likely it makes the flows.
+    `variance` is that of the OLS residuals.
+    """
+    centre, spread = prior(blocks[0].design.shape[1] - 1, variance)
+    patterned, patterned_cost = _most_probable(blocks, centre, spread, firmness=1)
+    centre, spread = without_pattern(centre, variance)
+    plain, plain_cost = _most_probable(blocks, centre, spread, firmness=0)
+    weight = float(special.expit(plain_cost - patterned_cost - np.log(ODDS_AGAINST_PATTERN)))
+    return patterned.diluted(weight, plain.own_variance), weight
+
+
+def _most_probable(
+    blocks: Sequence[Block], centre: FloatArray, spread: FloatArray, *, firmness: float
+) -> tuple[ModelError, float]:
+    """Maximize the likelihood times a normal prior; with no `firmness`, the likelihood alone."""
+
+    def cost(deviates: FloatArray) -> tuple[float, FloatArray]:
         value, slope = restricted_likelihood(centre + spread @ deviates, blocks)
-        return value + deviates @ deviates / 2, slope @ spread + deviates
+        return value + firmness * deviates @ deviates / 2, slope @ spread + firmness * deviates
 
     size = spread.shape[1]
     found = optimize.minimize(
-        objective,
+        cost,
         np.zeros(size),
         jac=True,
         method="L-BFGS-B",
         bounds=[(-_PRIOR_LIMIT, _PRIOR_LIMIT)] * size,
         options={"ftol": 0, "gtol": 0.05, "maxcor": 40, "maxiter": 100},
     )
-    return ModelError.from_vector(centre + spread @ found.x)
+    return ModelError.from_vector(centre + spread @ found.x), found.fun

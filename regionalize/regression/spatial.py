@@ -12,7 +12,7 @@ import pandas as pd
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.errors import FitError
 from regionalize.regression.design import checked_design, design_matrix
-from regionalize.regression.equation import GAGES_PER_TERM, Equation
+from regionalize.regression.equation import Equation
 from regionalize.regression.estimates import Estimates, Flag
 from regionalize.regression.fit import Fit
 from regionalize.regression.folds import spatial_blocks
@@ -181,7 +181,7 @@ def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
             f"The terms fit {sample.statistic} exactly, which leaves no error for spatial GLS to "
             "describe. Use OLS."
         )
-    model_error = fit_model_error(network.blocks(), ordinary.model_error_variance)
+    model_error, weight = fit_model_error(network.blocks(), ordinary.model_error_variance)
     kriging = network.kriging(model_error)
     equation = Equation(
         tuple(terms),
@@ -199,14 +199,15 @@ def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
         coefficients=equation.coefficient_table(design),
         performance=performance,
         residuals=residuals,
-        tables={"spatial_covariance": _parameter_table(model_error, network)},
-        notes=tuple(_notes(network)),
+        tables={"spatial_covariance": _parameter_table(model_error, weight, network)},
+        notes=tuple(_notes(network, weight)),
     )
 
 
-def _parameter_table(found: ModelError, network: _Network) -> pd.DataFrame:
+def _parameter_table(found: ModelError, weight: float, network: _Network) -> pd.DataFrame:
     extent_km, spreads = network.spread[0], network.spread[AXES:]
     rows = [
+        ("pattern_weight", weight, "from 0 for plain GLS to 1 where the errors show clear pattern"),
         ("own_variance", found.own_variance, "model error that no other basin shares"),
         ("nearby_variance", found.nearby_variance, "model error shared with nearby basins"),
         ("nearby_range_km", found.nearby_range * extent_km, "where its correlation is 0.37"),
@@ -224,7 +225,7 @@ def _parameter_table(found: ModelError, network: _Network) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "value", "meaning"])
 
 
-def _notes(network: _Network) -> Iterator[str]:
+def _notes(network: _Network, weight: float) -> Iterator[str]:
     count = len(network.sample)
     yield (
         "An estimate is the equation plus a correction from the errors at nearby and similar "
@@ -240,5 +241,8 @@ def _notes(network: _Network) -> Iterator[str]:
             f"The covariance was estimated over {-(-count // LIKELIHOOD_GAGES)} blocks of gages. "
             "The equation and the estimates use all the gages together."
         )
-    if count < GAGES_PER_TERM * (len(network.terms) + 2):
-        yield f"{count} gages say little about spatial pattern. Compare this model with GLS."
+    if weight < 0.5:
+        yield (
+            f"The errors show little spatial pattern (weight {weight:.2f}), so the estimates are "
+            "close to those of plain GLS."
+        )

@@ -9,7 +9,7 @@ on the whole globe. log s is linear in the features, so that the error can be la
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -52,6 +52,16 @@ class ModelError:
     def from_json(cls, data: dict[str, Any]) -> Self:
         arrays = {name: np.array(data[name], float) for name in ("term_lengths", "growth")}
         return cls(**data | arrays)
+
+    def diluted(self, weight: float, independent_variance: float) -> Self:
+        """Part of the way to this covariance from one of equal and independent errors."""
+        return replace(
+            self,
+            own_variance=weight * self.own_variance + (1 - weight) * independent_variance,
+            nearby_variance=weight * self.nearby_variance,
+            similar_variance=weight * self.similar_variance,
+            growth=weight * self.growth,
+        )
 
     def variances(self, features: FloatArray) -> FloatArray:
         total = self.own_variance + self.nearby_variance + self.similar_variance
@@ -118,6 +128,13 @@ def prior(terms: int, variance: float) -> tuple[FloatArray, FloatArray]:
     together = np.zeros(len(centre))
     together[5 : 5 + terms] = 1.5
     return np.array(centre), np.column_stack([spread, together])
+
+
+def without_pattern(centre: FloatArray, variance: float) -> tuple[FloatArray, FloatArray]:
+    """A `prior` under which nothing is shared, and only a basin's own variance is free."""
+    centre = centre.copy()
+    centre[[0, 1, 3]] = np.log(variance), -np.inf, -np.inf
+    return centre, 1.5 * np.eye(len(centre), 1)
 
 
 def _saturated(features: FloatArray) -> FloatArray:
