@@ -14,8 +14,8 @@ from regionalize.arrays import FloatArray
 from regionalize.formatting import significant
 
 BLUES = ("#9ecae1", "#6baed6", "#4292c6", "#2171b5", "#08519c", "#08306b")
-ORANGES = ("#fed976", "#feb24c", "#fd8d3c", "#f03b20", "#bd0026", "#67000d")
 
+_ORANGES = ("#fed976", "#feb24c", "#fd8d3c", "#f03b20", "#bd0026", "#67000d")
 _GREY = "#9ca3af"
 _QGIS_VERSION = "3.22.0"
 
@@ -55,6 +55,13 @@ class Classes:
             label = labels[bool(np.isfinite(ends[0])), bool(np.isfinite(ends[1]))]
             spans.append((*ends, colour, f"{label} {self.units}".strip()))
         return spans
+
+
+def variance_classes(variances: FloatArray) -> Classes:
+    """Limits that single out the highest values, which are what such a map is read for."""
+    known = variances[np.isfinite(variances)]
+    limits = np.percentile(known, (15, 50, 75, 90, 97)) if len(known) else []
+    return Classes.of(limits, _ORANGES, "", digits=3)
 
 
 def write_raster_style(raster: Path, classes: Classes) -> None:

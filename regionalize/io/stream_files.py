@@ -9,11 +9,19 @@ import geopandas as gpd
 import numpy as np
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.errors import RegionalizeError
 from regionalize.io.geotiff import Band, write_cells
-from regionalize.io.qgis_styles import BLUES, ORANGES, Classes, line_style, write_raster_style
+from regionalize.io.qgis_styles import (
+    BLUES,
+    Classes,
+    line_style,
+    variance_classes,
+    write_raster_style,
+)
 from regionalize.prediction.stream_layer import VARIANCE, StreamLayer, stream_reaches
 from regionalize.regression.estimates import FLAG_MEANINGS
 from regionalize.sites import AREA
@@ -21,8 +29,6 @@ from regionalize.tasks import Mapper, serial
 
 _FIELDS = ("estimate", "lower", "upper", "standard_error", "flags", "weighted_estimate")
 _SAMPLE_CELLS = 1_000_000
-# The map of variance is read for its highest values.
-_VARIANCE_PERCENTILES = (50, 75, 90, 97, 99.5)
 
 
 def write_stream_rasters(
@@ -86,7 +92,7 @@ def largest_reaches(path: Path, most: int) -> gpd.GeoDataFrame:
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except (DataLayerError, DataSourceError) as error:
+    except (CPLE_BaseError, DataLayerError, DataSourceError, RasterioError) as error:
         raise RegionalizeError(f"Cannot write {path}: {error}. Check the disk's space.") from error
 
 
@@ -123,7 +129,10 @@ def _write_raster(layer: StreamLayer, folder: Path, units: str, study: str, name
         special = {"standard_error": _error_units(layer, units), "flags": ""}
         bands = [Band(field, special.get(field, units)) for field in _FIELDS]
         tags |= {"statistic": name} | {f"flag_{int(f)}": text for f, text in FLAG_MEANINGS.items()}
-    write_cells(path, layer.cells.terrain.grid, bands, partial(_largest_last, layer, name), tags)
+    with _explained(path):
+        write_cells(
+            path, layer.cells.terrain.grid, bands, partial(_largest_last, layer, name), tags
+        )
     write_raster_style(path, _classes(layer, name, units))
 
 
@@ -147,10 +156,10 @@ def _classes(layer: StreamLayer, name: str, units: str) -> Classes:
         values = _bands(layer, name, tile)[0]
         parts.append(np.array(values[:: len(values) * len(tiles) // _SAMPLE_CELLS + 1]))
     sample = np.concatenate(parts)
-    sample = sample[np.isfinite(sample) & (sample > 0)]
-    if not len(sample):
-        return Classes.of([], BLUES, "")
     if name == VARIANCE:
-        return Classes.of(np.percentile(sample, _VARIANCE_PERCENTILES), ORANGES, "", digits=3)
-    ends = np.percentile(sample, (1, 99.9))
-    return Classes.of(np.geomspace(ends[0], ends[1], len(BLUES) + 1)[1:-1], BLUES, units)
+        return variance_classes(sample)
+    flows = sample[np.isfinite(sample) & (sample > 0)]
+    if not len(flows):
+        return Classes.of([], BLUES, "")
+    least, most = np.percentile(flows, (1, 99.9))
+    return Classes.of(np.geomspace(least, most, len(BLUES) + 1)[1:-1], BLUES, units)

@@ -33,6 +33,10 @@ class FolderStore:
         try:
             np.save(draft, np.ascontiguousarray(values), allow_pickle=False)
             draft.replace(path)
+        except PermissionError:
+            # Windows will not replace a file that is being read. A repeated task wrote the same.
+            if not path.exists():
+                raise
         finally:
             draft.unlink(missing_ok=True)
 

@@ -26,7 +26,8 @@ def compute_results(
     study: Study, until: Stage, workspace: Workspace, progress: Progress
 ) -> Results:
     """Run the stages before the report, or those up to `until`."""
-    steps, found = _steps(study, workspace), {}
+    steps = _steps(study, workspace)
+    found: dict = {}
     for stage in Stage:
         if stage is Stage.REPORT or not until.includes(stage):
             break

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -57,7 +58,7 @@ class Results:
     @property
     def notes(self) -> dict[str, tuple[Note, ...]]:
         """By the stage that made them."""
-        stages = {
+        stages: dict[str, list[Any]] = {
             "read": [self.inputs],
             "attributes": [self.attributes],
             "statistics": [self.statistics],

@@ -21,10 +21,10 @@ from regionalize.study.results import Results
 from regionalize.study.run_folder import RunFolder, writing_run
 from regionalize.study.saved_run import MODEL_FILE, layers_to_save
 from regionalize.study.settings.study import Study
-from regionalize.study.settings.terrain import STREAMS
 from regionalize.study.stage_names import Stage
 from regionalize.study.stages.report import REPORT_FILE, write_report
 from regionalize.study.terrain.ground import open_ground
+from regionalize.study.terrain.streams import write_variance_maps
 from regionalize.study.workspace import Workspace
 
 LAYERS_FILE = "layers/study.gpkg"
@@ -75,9 +75,9 @@ def run_study(
         if until is Stage.REPORT:
             with progress.stage(Stage.REPORT):
                 if results.streams:
-                    layers[STREAMS] = results.streams.drawn()
-                    gages = gage_points(results.inputs.gages)
-                    results.streams.write_maps(layers[STREAMS], gages, run.staging / "figures")
+                    streams, gages = results.streams.drawn(), gage_points(results.inputs.gages)
+                    write_variance_maps(streams, gages, run.staging / "figures")
+                    layers |= streams
                 write_report(results, tables, layers, record, run.staging, workspace)
         record |= {
             "until": until.value,
@@ -105,7 +105,7 @@ def _write_data(
     if results.streams:
         results.streams.copy_to(run.staging / LAYERS_FILE)
     if results.fitted:
-        study, donors = results.study, results.weighted and results.weighted.donors
+        study, donors = results.study, results.weighted.donors if results.weighted else None
         contents = ModelFile(
             study=study.name,
             units=results.inputs.units,

@@ -17,7 +17,7 @@ from regionalize.study.site_files import SiteFile
 from regionalize.study.stages.predict import Predictions, predict_file
 from regionalize.study.study_file import validated
 from regionalize.study.terrain.donors import saved_donors
-from regionalize.study.terrain.ground import open_ground
+from regionalize.study.terrain.ground import Ground, open_ground
 from regionalize.study.ungaged_sites import Layers, are_outlets
 from regionalize.study.workspace import Workspace
 
@@ -33,12 +33,11 @@ class SavedRun:
     def predict(
         self, sites: SiteFile, *, model: str | None = None, level: float | None = None
     ) -> Predictions:
-        models, donors = self.contents.chosen(model), None
+        models = self.contents.chosen(model)
         ground = open_ground(self.layers.terrain, cache=StageCache.of_run(self.folder))
         variables = [name for each in models for name in each.variables]
         measured = sites.polygons is not None or bool(ground and are_outlets(sites, variables))
-        if ground and measured:
-            donors = saved_donors(self.contents.layers.get("donors"), ground)
+        donors, notes = self._donors(ground) if ground and measured else (None, ())
         found = predict_file(
             sites,
             models,
@@ -48,9 +47,18 @@ class SavedRun:
             units=self.contents.units,
             donors=donors,
         )
-        changed = self.changed_layers() if measured else ()
-        sites_found = replace(found.sites, notes=(*changed, *found.sites.notes))
-        return replace(found, sites=sites_found, notes=(*changed, *found.notes))
+        notes += self.changed_layers() if measured else ()
+        return replace(found, notes=(*notes, *found.notes))
+
+    def _donors(self, ground: Ground) -> tuple[Donors | None, tuple[Note, ...]]:
+        """Polygons can be measured without the terrain, and then only lose their weighting."""
+        saved = self.contents.layers.get("donors")
+        if not saved:
+            return None, ()
+        if absent := [path for path in paths_in(ground.settings.model_dump()) if not path.exists()]:
+            text = f"{absent[0]} is missing, so no estimate is weighted with a gage on its stream."
+            return None, (Note(text, attention=True),)
+        return saved_donors(saved, ground), ()
 
     def changed_layers(self) -> tuple[Note, ...]:
         """An equation holds only for attributes measured from the layers it was fitted with."""

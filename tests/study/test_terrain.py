@@ -10,6 +10,7 @@ import pyogrio
 import pytest
 import rasterio
 import shapely
+import tomli_w
 from rasterio.transform import from_origin
 
 import regionalize
@@ -195,6 +196,37 @@ def test_a_second_run_reuses_everything_and_a_lost_cache_is_rebuilt(study, tmp_p
         estimate(folder, site["lon"], site["lat"], model="main") for folder in (run, study.out)
     )
     pd.testing.assert_frame_equal(again.estimates, first.estimates)
+
+
+def test_polygons_are_still_estimated_when_the_terrain_is_gone(study, tmp_path):
+    shutil.copytree(study.folder, tmp_path / "moved")
+    (tmp_path / "moved/dem.tif").unlink()
+    model = tmp_path / "moved/run/model.json"
+    saved = json.loads(model.read_text("utf-8"))
+    del saved["layers"]["run_folder"]
+    model.write_text(json.dumps(saved), encoding="utf-8")
+    found = regionalize.predict(model, study.folder / "basins.gpkg", model="spatial")
+    assert found["estimate"].notna().all()
+    assert "dem.tif is missing, so no estimate is weighted" in found.attrs["notes"][0]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_layer_of_one_process(study, tmp_path):
+    from tests.study.test_cluster import LoseOneWorker, running_cluster
+
+    document = study.document | {"terrain": TERRAIN | {"tile_size": 64}}
+    document |= {"models": {"main": MODELS["main"]}, "predictions": {"streams": STREAMS}}
+    del document["basins"]
+    path = study.folder / "cluster.toml"
+    path.write_text(tomli_w.dumps(document), encoding="utf-8")
+    with running_cluster(2) as (cluster, processes):
+        cluster.scheduler.add_plugin(LoseOneWorker(processes))
+        regionalize.run_study(
+            path, out=tmp_path, until="predict", scheduler=cluster.scheduler_address
+        )
+    assert len(processes) == 1
+    name = "layers/streams_main_PK1AEP.tif"
+    with rasterio.open(tmp_path / name) as shared, rasterio.open(study.out / name) as alone:
+        np.testing.assert_allclose(shared.read(), alone.read(), rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def _outline(terrain: Terrain, cells: IntArray, mapper: Mapper) -> tuple[np.ndar
     """Each outlet's polygon, and the network of outlets."""
     grid, seams = terrain.grid, terrain.seams
     homes = np.unique(grid.tile_of(cells)).tolist()
-    crossings = np.full(len(seams.targets), NONE, np.int32)
+    crossings: IntArray = np.full(len(seams.targets), NONE, np.int32)
     reached = mapper(partial(_reached_from_seams, terrain, cells), homes, label="finding basins")
     for tile, labels in zip(homes, reached, strict=True):
         crossings[seams.entering(tile)] = labels

@@ -144,7 +144,7 @@ def _levels(elevations_m: FloatArray) -> IntArray:
 def _store_mouths(terrain: Terrain, mapper: Mapper) -> None:
     """Store, for each cell, twice the level where its water ends, plus 1 if it ends as a stream."""
     seams, tiles = terrain.seams, terrain.grid.tiles
-    crossings = np.full(len(seams.targets), NONE, np.int32)
+    crossings: IntArray = np.full(len(seams.targets), NONE, np.int32)
     reached = mapper(partial(_mouths_from_seams, terrain), tiles, label="mouths by tile")
     for tile in tiles:
         crossings[seams.entering(tile)] = reached[tile]

@@ -130,7 +130,7 @@ def _flood(  # noqa: C901
             stacked -= 1
             cell = level_cells[stacked]
         else:
-            cell = heappop(queue) & 0xFFFFFFFF
+            cell = int(heappop(queue) & 0xFFFFFFFF)
         if labels[cell] == _UNLABELLED:
             labels[cell] = count
             count += 1

@@ -179,9 +179,9 @@ class Grid:
     def positions(self, x: ArrayLike, y: ArrayLike, crs: str) -> FloatArray:
         """The inverse of `coordinates`: columns and rows."""
         x, y = _transformer(crs, self.crs).transform(np.asarray(x, float), np.asarray(y, float))
-        to_degrees, unit = _own_degrees(self.crs)
-        if to_degrees.source_crs.is_geographic:
+        if CRS(self.crs).is_geographic:
             # A grid may count longitude from 0 to 360, or cross the antimeridian.
+            unit = _own_degrees(self.crs)[1]
             middle = self.transform.c + self.transform.a * self.width / 2
             with np.errstate(invalid="ignore"):
                 x = x - np.round((x - middle) * unit / 360) * 360 / unit

@@ -44,7 +44,9 @@ class Shapes:
         parts, owners = shapely.get_parts(whole, return_index=True)
         kept = shapely.get_dimensions(parts) == dimensions[owners]
         placed = reprojected(gpd.GeoSeries(parts[kept], crs=layer.crs), CRS(grid.crs))
-        placed = shapely.transform(placed, lambda xy: grid.positions(*xy.T, grid.crs).T)
+        placed = shapely.transform(
+            placed, lambda xy: grid.positions(xy[:, 0], xy[:, 1], grid.crs).T
+        )
         return cls._of_parts(repaired(placed), features[owners[kept]])
 
     @classmethod

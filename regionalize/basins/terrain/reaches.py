@@ -83,7 +83,11 @@ def join_pieces(grid: Grid, parts: Sequence[pd.DataFrame]) -> gpd.GeoDataFrame:
 def _continuing(terrain: Terrain, tile: int, places: IntArray, min_area_km2: float) -> BoolArray:
     """Whether each stream cell carries on the reach of the only stream cell that drains to it."""
     grid, block = terrain.grid, terrain.grid.block(tile).padded()
-    outside = {DIRECTION: np.uint8(VOID), DRAINAGE_AREA: np.float32(0), TRUNCATED: np.False_}
+    outside: dict[str, np.generic] = {
+        DIRECTION: np.uint8(VOID),
+        DRAINAGE_AREA: np.float32(0),
+        TRUNCATED: np.False_,
+    }
     directions, areas, truncated = (
         read_block(terrain.store, grid, layer, block, value).ravel()
         for layer, value in outside.items()
@@ -104,7 +108,9 @@ def _placed(pieces: pd.DataFrame, grid: Grid) -> gpd.GeoDataFrame:
     lines = shapely.simplify(np.array(pieces["geometry"].to_numpy(), object), 0)
     table = pieces.drop(columns=["geometry", _CONTINUES, _LEAVES])
     table[_DOWNSTREAM] = table[_DOWNSTREAM].astype("Int64").mask(table[_DOWNSTREAM] == NONE)
-    in_degrees = shapely.transform(lines, lambda xy: grid.coordinates(*(xy.T + 0.5), WGS84).T)
+    in_degrees = shapely.transform(
+        lines, lambda xy: grid.degrees((xy @ (1, grid.width)).astype(np.int64)).T
+    )
     table.insert(2, "length_km", ground_lengths_km(in_degrees))
     in_degrees[shapely.length(lines) == 0] = None
     return gpd.GeoDataFrame(table, geometry=in_degrees, crs=WGS84)

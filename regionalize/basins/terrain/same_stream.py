@@ -19,10 +19,10 @@ def same_stream(
     """Pairs of a position in `cells` and a cell above, at or below it, within a ratio of area."""
     pairs = []
     for position, cell in enumerate(cells.tolist()):
-        walk, start = _Walk(terrain), divmod(cell, terrain.grid.width)
-        area = walk.at(*start)[1]
-        for row, column in (*walk.down(*start, most * area), *walk.up(*start, least * area)):
-            pairs.append((position, row * terrain.grid.width + column))
+        walk, (row, column) = _Walk(terrain), divmod(cell, terrain.grid.width)
+        area = walk.at(row, column)[1]
+        along = (*walk.down(row, column, most * area), *walk.up(row, column, least * area))
+        pairs += [(position, down * terrain.grid.width + across) for down, across in along]
     positions, companions = np.array(pairs, np.int64).reshape(-1, 2).T
     return positions, companions
 

@@ -66,8 +66,9 @@ def snap_outlets(
     if reach is None:
         reach = max(_LEAST_REACH_M, round(_LEAST_REACH_CELLS * grid.cell_size_m, -1))
     given = outlets.reindex(columns=[*OUTLET, PUBLISHED_AREA]).to_numpy(float)
+    columns, rows = grid.positions(given[:, 0], given[:, 1], WGS84)
     snaps = []
-    for column, row, area in zip(*grid.positions(*given.T[:2], WGS84), given[:, 2], strict=True):
+    for column, row, area in zip(columns, rows, given[:, 2], strict=True):
         near = _candidates(terrain, column, row, reach)
         if near is None:
             snaps.append(_Snap(flags="the point is outside the terrain"))

@@ -61,7 +61,7 @@ def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> At
     if study.delineates_gages and workspace.ground:
         delineated, notes = delineate_gages(table, workspace.ground, workspace)
         basins = usable_basins(delineated)
-        settings = Basins.model_construct(area_tolerance=np.inf)  # type: ignore[call-arg]
+        settings = Basins.model_construct(area_tolerance=np.inf)
         table[SNAP_COLUMNS] = delineated.basins[SNAP_COLUMNS]
     if basins is not None and settings:
         of_terrain = terrain_attribute_names(study)
@@ -78,6 +78,7 @@ def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> At
     table = with_both_areas(table)
     if study.regions:
         table[REGION] = _regions(study, table, basins, workspace)
+    rule: str
     if delineated and study.screening.rule != "standardized-distance":
         nested, rule = delineated.nesting, study.screening.rule or "area-ratio"
     else:

@@ -83,13 +83,13 @@ def predict_file(
 
 def _links(file: SiteFile, sites: Sites, donors: Donors, workspace: Workspace) -> Links | None:
     """Which sites share a stream with which gages, where the sites have basins."""
-    if workspace.ground is None or (sites.delineation is None and file.polygons is None):
-        return None
-    terrain = workspace.ground.terrain
-    if sites.delineation:
-        cells = sites.delineation.basins[CELL].where(sites.delineation.basins["usable"], NONE)
-    else:
-        cells = polygon_outlets(
-            terrain, file.polygons.reindex(sites.table.index), mapper=workspace.mapper
-        )
-    return Links.of_outlets(terrain, np.asarray(cells), donors)
+    ground = workspace.ground
+    if ground and sites.delineation:
+        basins = sites.delineation.basins
+        cells = np.where(basins["usable"], basins[CELL], NONE)
+        return Links.of_outlets(ground.terrain, cells, donors)
+    if ground and file.polygons is not None:
+        polygons = file.polygons.reindex(sites.table.index)
+        outlets = polygon_outlets(ground.terrain, polygons, mapper=workspace.mapper)
+        return Links.of_outlets(ground.terrain, outlets, donors)
+    return None

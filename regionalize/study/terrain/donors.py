@@ -64,10 +64,8 @@ def weight_gages(
     return WeightedGages(table, donors if usable.any() else None, (Note(text),))
 
 
-def saved_donors(saved: Mapping[str, Any] | None, ground: Ground) -> Donors | None:
+def saved_donors(saved: Mapping[str, Any], ground: Ground) -> Donors:
     """The donors of `model.json`, less any whose stream has changed with the terrain."""
-    if not saved:
-        return None
     try:
         donors = Donors.from_json(saved)
         cells, areas = donors.sites[CELL].to_numpy(np.int64), donors.sites[TERRAIN_AREA].to_numpy()

@@ -49,8 +49,8 @@ class Ground:
             return build_terrain(**self.sources())
 
         def build(folder: Path) -> None:
-            options = {"store": FolderStore(folder), "mapper": self.mapper}
-            save_terrain(build_terrain(**self.sources(), **options), folder)
+            store = FolderStore(folder)
+            save_terrain(build_terrain(**self.sources(), store=store, mapper=self.mapper), folder)
 
         return open_terrain(self.cache.folder(self.key, build))
 
@@ -95,7 +95,7 @@ class Ground:
 def open_ground(
     settings: TerrainSettings | None, mapper: Mapper = serial, cache: StageCache | None = None
 ) -> Ground | None:
-    return settings and Ground(settings, mapper, cache)
+    return None if settings is None else Ground(settings, mapper, cache)
 
 
 def from_terrain(names: Iterable[str], layers: Collection[str]) -> tuple[str, ...]:

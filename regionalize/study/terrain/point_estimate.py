@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from regionalize.errors import InputError
+from regionalize.basins.terrain.attributes import TERRAIN_ATTRIBUTES
+from regionalize.errors import InputError, listing
 from regionalize.io.model_file import plain
 from regionalize.io.table import Table
 from regionalize.sites import AREA, CENTROID, OUTLET, REGION_SHARE_PREFIX, SITE_ID
-from regionalize.study.saved_run import open_run
+from regionalize.study.basin_attributes import GEOMETRY_ATTRIBUTES
+from regionalize.study.saved_run import SavedRun, open_run
 from regionalize.study.settings.inputs import SiteTable
 from regionalize.study.settings.terrain import MOST_SNAP_DISTANCE_M
 from regionalize.study.site_files import WGS_84, site_file
@@ -83,6 +85,7 @@ def estimate(
             f"The study in {run} has no [terrain] to delineate on. Add one and run it again, or "
             "give the basin's polygon or attributes to regionalize predict."
         )
+    _require_measurable(saved, model)
     if snap_distance_m is not None:
         terrain = saved.layers.terrain.model_copy(update={"snap_distance_m": snap_distance_m})
         saved = replace(saved, layers=saved.layers.model_copy(update={"terrain": terrain}))
@@ -108,8 +111,18 @@ def estimate(
         attributes={name: float(site[name]) for name in names},
         estimates=found.table.drop(columns=SITE_ID),
         basin=found.sites.geometry.to_crs(WGS_84)[_SITE],
-        notes=tuple(note.text for note in found.sites.notes),
+        notes=tuple(note.text for note in saved.changed_layers()),
     )
+
+
+def _require_measurable(saved: SavedRun, model: str | None) -> None:
+    measurable = {*saved.layers.attributes, *GEOMETRY_ATTRIBUTES, *TERRAIN_ATTRIBUTES, *CENTROID}
+    for chosen in saved.contents.chosen(model):
+        if lacking := [name for name in chosen.variables if name not in {*measurable, *OUTLET}]:
+            raise InputError(
+                f"The model {chosen.name} needs {listing(lacking)}, which no layer gives. Choose "
+                "another model, or give regionalize predict a file of outlets with those columns."
+            )
 
 
 def _check_point(

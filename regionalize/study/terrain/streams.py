@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -25,7 +25,6 @@ from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.stream_gages import Donors
 from regionalize.prediction.stream_layer import VARIANCE, StreamLayer, estimate_streams
-from regionalize.records.names import peak_name
 from regionalize.regression.estimates import Flag
 from regionalize.study.cache import Key, StageCache
 from regionalize.study.settings.study import Study
@@ -52,24 +51,21 @@ class StreamFiles:
         styles = {name: _summary(folder)["styles"] for name, folder in self.folders.items()}
         write_layer_styles(geopackage, styles)
 
-    def drawn(self) -> gpd.GeoDataFrame:
-        """The first model's reaches, or as many of the largest as a figure can show."""
-        return largest_reaches(self.folders[STREAMS] / _REACHES, _MOST_DRAWN)
+    def drawn(self) -> dict[str, gpd.GeoDataFrame]:
+        """Each layer's reaches, or as many of the largest as a figure can show."""
+        folders = self.folders.items()
+        return {name: largest_reaches(folder / _REACHES, _MOST_DRAWN) for name, folder in folders}
 
-    def write_maps(self, reaches: gpd.GeoDataFrame, gages: gpd.GeoSeries, folder: Path) -> None:
-        """Figures of the `drawn` reaches: the 1% AEP flood (or first statistic), and variance."""
-        from regionalize.report.stream_maps import estimate_map, variance_map
-        from regionalize.report.style import PRINT_DPI
 
-        names = list(_summary(self.folders[STREAMS])["styles"])
-        statistic = peak_name(0.01) if peak_name(0.01) in names else names[0]
-        figures = {
-            statistic: estimate_map(reaches, gages, statistic),
-            VARIANCE: variance_map(reaches, gages, VARIANCE),
-        }
-        folder.mkdir(exist_ok=True)
-        for name, figure in figures.items():
-            figure.savefig(folder / f"{STREAMS}_{name}.png", dpi=PRINT_DPI)
+def write_variance_maps(
+    layers: Mapping[str, gpd.GeoDataFrame], gages: gpd.GeoSeries, folder: Path
+) -> None:
+    from regionalize.report.style import PRINT_DPI
+    from regionalize.report.variance_map import variance_map
+
+    folder.mkdir(exist_ok=True)
+    for name, reaches in layers.items():
+        variance_map(reaches, gages).savefig(folder / f"{name}_{VARIANCE}.png", dpi=PRINT_DPI)
 
 
 def check_statistics(study: Study, known: Sequence[str]) -> None:
@@ -89,16 +85,21 @@ def map_streams(
     by_name = {model.name: model for model in models}
     chosen = [by_name[name] for name in dict.fromkeys(settings.models)] or models[:1]
     key, cells = _stream_cells(study, settings, chosen, ground, cache)
-    folders, notes = {}, []
+    folders: dict[str, Path] = {}
+    notes = []
     for model in chosen:
-        statistics = [name for name in settings.statistics if name in model.statistics]
+        statistics = [
+            name for name in dict.fromkeys(settings.statistics) if name in model.statistics
+        ]
         if settings.statistics and not statistics:
             missing = listing(settings.statistics)
             raise InputError(f"predictions.streams: models.{model.name} does not fit {missing}.")
-        options = {"statistics": list(dict.fromkeys(statistics)), "donors": donors}
-        estimate = partial(estimate_streams, cells, model, **options, level=study.level)
+        estimate = partial(
+            estimate_streams, cells, model, statistics=statistics, donors=donors, level=study.level
+        )
+        depends_on = (key, model, statistics, donors, study.level, units, study.name)
         folder = cache.folder(
-            cache.key(f"streams {model.name}", key, model, options, study.level, units, study.name),
+            cache.key(f"streams {model.name}", depends_on),
             partial(_write, estimate, units, study.name, ground.mapper),
         )
         folders[f"{STREAMS}_{model.name}" if folders else STREAMS] = folder
