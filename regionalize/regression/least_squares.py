@@ -159,7 +159,8 @@ def _unwhiten(factor: FloatArray, whitened: FloatArray) -> FloatArray:
     return linalg.solve_triangular(factor, whitened, lower=True, trans="T", check_finite=False)
 
 
-def _factor(sampling: FloatArray, variance: float) -> FloatArray:
+def cholesky_factor(sampling: FloatArray, variance: float) -> FloatArray:
+    """The lower triangle L of Lambda = L L'; a vector where `sampling` is one."""
     if sampling.ndim == 1:
         return np.sqrt(sampling + variance)
     # The transpose of a symmetric matrix is already in the order that LAPACK wants.
@@ -183,7 +184,7 @@ def _solve_with_sampling(
     def evaluate(variance: FloatArray) -> tuple[FloatArray, FloatArray]:
         nonlocal factor, step
         try:
-            factor = _factor(sampling, variance[0])
+            factor = cholesky_factor(sampling, variance[0])
         except linalg.LinAlgError:
             raise _singular(sampling, names) from None
         step = _step(design, response, factor)

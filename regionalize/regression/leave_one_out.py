@@ -1,25 +1,15 @@
-"""Every leave-one-out refit from a single eigendecomposition (equations 51 and 52).
+"""Every leave-one-out refit, each with its own model error variance (equations 51 and 52)."""
 
-Leaving out a gage is the same as giving it a coefficient of its own. In the eigenvectors of the
-sampling covariance Lambda is diagonal for every v, so each refit, with its own model error
-variance, is a rank-one change to a small weighted Gram matrix.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
-from scipy import linalg
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.regression.estimates import Estimates, Flag
-from regionalize.regression.least_squares import (
-    VARIANCE_FLOOR,
-    Errors,
-    solve,
-    solve_model_error,
-)
+from regionalize.regression.least_squares import VARIANCE_FLOOR, Errors, solve, solve_model_error
+from regionalize.regression.refits import InterpolatedRefits, RotatedRefits, solve_each
 
-_BLOCK_CELLS = 200_000
+INTERPOLATE_FROM_GAGES = 2000
 
 
 def leave_one_out(
@@ -42,26 +32,21 @@ def leave_one_out(
     # An orthonormal design and a response with its OLS fit removed keep the Gram matrices sound.
     basis = np.linalg.qr(design)[0]
     weights = 1 / errors.relative_variances(rows)
-    rotated = np.column_stack([basis, ordinary.residuals]) * np.sqrt(weights)[:, None]
-    spectrum, vectors = diagonal, None
-    if errors.sampling is not None and errors.sampling.ndim == 2:
-        spectrum, vectors = linalg.eigh(errors.sampling, driver="evd", check_finite=False)
-        spectrum, rotated = np.maximum(spectrum, 0), vectors.T @ rotated
-    products = (rotated[:, :, None] * rotated[:, None, :]).reshape(rows, -1)
-
-    size = max(_BLOCK_CELLS // rows, 32)
-    for block in (estimable[start : start + size] for start in range(0, len(estimable), size)):
-        loadings = _identity_rows(block, rows) if vectors is None else vectors[block]
-        refits = _Refits(rotated, products, spectrum, loadings)
+    data = np.column_stack([basis, ordinary.residuals]) * np.sqrt(weights)[:, None]
+    for refits in _refits(data, errors, estimable):
+        block = refits.rows
         removed = ordinary.residuals[block] ** 2 / (1 - ordinary.leverage[block])
         mean_square = (ordinary.residuals @ ordinary.residuals - removed) / freedom
         variance = np.maximum(mean_square - (diagonal.sum() - diagonal[block]) / (rows - 1), floor)
+        if isinstance(refits, InterpolatedRefits):
+            variance[:] = refits.start
         if not errors.by_subtraction:
             variance = solve_model_error(refits.equation_26, variance, freedom, floor)
-        coefficients, gram, _, _ = refits.at(variance)
-        shift = (basis[block] * coefficients).sum(axis=1)
+        grams = refits.grams(variance)
+        weighted_row = solve_each(grams[:, :-1, :-1], basis[block])
+        shift = (weighted_row * grams[:, :-1, -1]).sum(axis=1)
         mean[block] = response[block] - ordinary.residuals[block] + shift
-        line[block] = (basis[block] * _solve_each(gram, basis[block])).sum(axis=1)
+        line[block] = (weighted_row * basis[block]).sum(axis=1)
         mean_weight = (weights.sum() - weights[block]) / (rows - 1)
         model_error[block] = np.where(variance > floor, variance, 0) / mean_weight
     return Estimates(
@@ -73,39 +58,12 @@ def leave_one_out(
     )
 
 
-@dataclass(frozen=True)
-class _Refits:
-    """The fits without each gage of a block; `loadings` are those gages' eigenvector rows."""
-
-    rotated: FloatArray
-    products: FloatArray
-    spectrum: FloatArray
-    loadings: FloatArray
-
-    def at(self, variance: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """Coefficients, X' Lambda^-1 X, residuals and weights, each with a row per refit."""
-        width = self.rotated.shape[1]
-        weights = 1 / (self.spectrum + variance[:, None])
-        weighted = self.loadings * weights
-        own = weighted @ self.rotated
-        own_precision = np.einsum("ij,ij->i", weighted, self.loadings)
-        gram = (weights @ self.products).reshape(-1, width, width)
-        gram -= own[:, :, None] * own[:, None, :] / own_precision[:, None, None]
-        coefficients = _solve_each(gram[:, :-1, :-1], gram[:, :-1, -1])
-        contrast = np.column_stack([-coefficients, np.ones(len(variance))])
-        own_coefficient = (own * contrast).sum(axis=1) / own_precision
-        residuals = contrast @ self.rotated.T - own_coefficient[:, None] * self.loadings
-        return coefficients, gram[:, :-1, :-1], residuals, weights
-
-    def equation_26(self, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
-        _, _, residuals, weights = self.at(variance)
-        weighted = residuals * weights
-        return np.einsum("ij,ij->i", weighted, residuals), np.einsum("ij,ij->i", weighted, weighted)
-
-
-def _solve_each(matrices: FloatArray, vectors: FloatArray) -> FloatArray:
-    return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
-
-
-def _identity_rows(rows: IntArray, size: int) -> FloatArray:
-    return (rows[:, None] == np.arange(size)).astype(float)
+def _refits(
+    data: FloatArray, errors: Errors, rows: IntArray
+) -> Iterable[RotatedRefits | InterpolatedRefits]:
+    sampling = np.zeros(len(data)) if errors.sampling is None else errors.sampling
+    if sampling.ndim == 2 and len(data) >= INTERPOLATE_FROM_GAGES:
+        variance = solve(data[:, :-1], data[:, -1], errors).model_error_variance
+        if interpolated := InterpolatedRefits.around(variance, data, sampling, rows):
+            return [interpolated]
+    return RotatedRefits.in_blocks(data, sampling, rows)

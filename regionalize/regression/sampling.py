@@ -16,6 +16,7 @@ from regionalize.regression.covariance import (
 )
 
 MOST_CORRELATED_GAGES = 15_000
+_STRIP_ROWS = 64
 
 PerGage = TypeVar("PerGage")
 
@@ -33,7 +34,13 @@ class Concurrency:
     """Set where the curve was fitted to `series`: the concurrent years asked of a pair."""
 
     def correlation(self) -> FloatArray:
-        return self.curve.at(distances_km(self.positions, self.positions))
+        """Made in strips, which stay in the processor's cache and need no large temporaries."""
+        correlation = np.empty((len(self.positions),) * 2)
+        for start in range(0, len(correlation), _STRIP_ROWS):
+            strip, rest = slice(start, start + _STRIP_ROWS), slice(start, None)
+            values = self.curve.at(distances_km(self.positions[strip], self.positions[rest]))
+            correlation[strip, rest], correlation[rest, strip] = values, values.T
+        return correlation
 
     def overlap(self, years: FloatArray) -> FloatArray:
         """m_ij / sqrt(m_i m_j), with ones on the diagonal.

@@ -90,6 +90,19 @@ def test_leave_one_out_equals_refitting(kind, model_error):
         assert found.variance[row] == pytest.approx(variance, rel=1e-5)
 
 
+@pytest.mark.parametrize(("model_error", "interpolated"), [(1.0, True), (0.0, False)])
+def test_the_shortcut_for_large_networks_equals_the_exact_form(
+    monkeypatch, model_error, interpolated
+):
+    design, response, sampling = problem(7, count=500, model_error=model_error)
+    exact = leave_one_out(design, response, Errors(sampling))
+    monkeypatch.setattr("regionalize.regression.leave_one_out.INTERPOLATE_FROM_GAGES", 500)
+    found = leave_one_out(design, response, Errors(sampling))
+    assert (found.variance != exact.variance).any() == interpolated
+    np.testing.assert_allclose(found.mean, exact.mean, atol=1e-7)
+    np.testing.assert_allclose(found.variance, exact.variance, rtol=1e-5)
+
+
 def test_a_gage_that_alone_supports_a_term_has_no_leave_one_out_estimate():
     design, response, sampling = problem(6)
     design[:, 2] = np.arange(40) == 9
