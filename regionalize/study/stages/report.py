@@ -1,17 +1,21 @@
-"""The report stage."""
+"""The report stage: the page, its figures as files, and the workbook."""
 
 from collections.abc import Mapping
-from html import escape
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
+from regionalize.io.workbook import write_workbook
+from regionalize.study.report_contents import report_contents
 from regionalize.study.results import Results
 from regionalize.study.workspace import Workspace
 
 REPORT_FILE = "report.html"
+WORKBOOK_FILE = "tables.xlsx"
+FIGURES_FOLDER = "figures"
 
 
 def write_report(
@@ -22,6 +26,25 @@ def write_report(
     folder: Path,
     workspace: Workspace,
 ) -> None:
-    shown = [tables[name].to_html() for name in ("coefficients", "performance") if name in tables]
-    page = f"<!doctype html><meta charset=utf-8><h1>{escape(results.study.name)}</h1>"
-    (folder / REPORT_FILE).write_text(page + "".join(shown), encoding="utf-8")
+    # Matplotlib is slow to import, and a run that stops earlier has no use for it.
+    from regionalize.report.figures import plan_figures
+    from regionalize.report.geography import geography_of
+    from regionalize.report.page import report_page
+    from regionalize.report.panels import render
+
+    contents = report_contents(results, tables, layers, manifest)
+    geography = geography_of(contents)
+    figures = plan_figures(contents, geography)
+    panels = [panel for group in figures.values() for panel in group]
+    drawn = workspace.cached(
+        "figures",
+        [(panel.name, panel.arguments) for panel in panels],
+        partial(workspace.mapper, render, panels, label="figures"),
+    )
+    images = {panel.name: png for panel, png in zip(panels, drawn, strict=True)}
+    for name, png in images.items():
+        (folder / FIGURES_FOLDER).mkdir(exist_ok=True)
+        (folder / FIGURES_FOLDER / f"{name}.png").write_bytes(png)
+    page = report_page(contents, geography, figures, images)
+    (folder / REPORT_FILE).write_bytes(page.encode("utf-8"))
+    write_workbook(tables, folder / WORKBOOK_FILE)

@@ -1,0 +1,153 @@
+"""The heading and number format of each column that the report's tables show."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from regionalize.formatting import significant
+
+_SMALLEST_P = 0.0001
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: str
+    """{flow}, {error} and {level} stand for the study's units and its interval level."""
+    number: Callable[[float], str] = significant
+
+
+def _count(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def _year(value: float) -> str:
+    return f"{value:.0f}"
+
+
+def _percent(share: float) -> str:
+    return significant(100 * share)
+
+
+def _degrees(value: float) -> str:
+    return f"{value:.4f}"
+
+
+def _p_value(value: float) -> str:
+    return f"<{_SMALLEST_P:g}" if value < _SMALLEST_P else significant(value, 2)
+
+
+def _exact(value: float) -> str:
+    """As a flag names a limit, so that the two agree."""
+    return f"{value:,g}"
+
+
+def precise(value: float) -> str:
+    """For figures that are carried through further arithmetic."""
+    return significant(value, 5)
+
+
+def number_text(value: float, number: Callable[[float], str] = significant) -> str:
+    return "" if math.isnan(value) else number(value).replace("-", "\N{MINUS SIGN}")
+
+
+_HEADINGS = {
+    "site_id": "Gage",
+    "inner_id": "Inner basin",
+    "outer_id": "Outer basin",
+    "value": "Value ({flow})",
+    "observed": "Observed ({flow})",
+    "estimate": "Estimate ({flow})",
+    "lower": "Lower {level} ({flow})",
+    "upper": "Upper {level} ({flow})",
+    "variance": "Variance (log10 units²)",
+    "residual": "Residual ({error})",
+    "mean_residual": "Mean residual ({error})",
+    "rmse": "RMSE ({error})",
+    "model_error_variance": "Model error variance ({error})²",
+    "avp": "Average variance of prediction ({error})²",
+    "sep_percent": "Standard error of prediction (%)",
+    "r2_pseudo": "Pseudo R²",
+    "pseudo_r2": "Pseudo R²",
+    "r2": "R²",
+    "r2_predicted": "Predicted R²",
+    "cv_rmse": "RMSE ({error})",
+    "cv_rmse_percent": "RMSE (%)",
+    "cv_bias": "Bias ({error})",
+    "relative_rmse": "RMSE over the best model's",
+    "t_value": "t",
+    "f_value": "F",
+    "vif": "VIF",
+    "largest_vif": "Largest VIF",
+    "tau": "Kendall's tau",
+    "sen_slope": "Sen slope ({flow} a year)",
+    "percent_per_decade": "Change (% a decade)",
+    "mean": "Mean (log10)",
+    "standard_deviation": "Standard deviation (log10)",
+    "skew": "Skew used",
+    "low_outlier_threshold": "Low-outlier threshold ({flow})",
+    "flow": "Flow ({flow})",
+    "mse": "Mean square error",
+    "effective_record_length": "Equivalent years",
+    "evr": "Error variance ratio",
+    "mbv": "Misrepresentation of beta variance",
+    "sha256": "SHA-256",
+    "area_km2": "Area (km²)",
+    "published_area_km2": "Published area (km²)",
+    "snap_distance_m": "Moved (m)",
+    "gage_estimate": "At the gage ({flow})",
+    "regression_estimate": "Regression ({flow})",
+    "weighted_estimate": "Weighted with a gage ({flow})",
+    "weighted_lower": "Weighted, lower {level} ({flow})",
+    "weighted_upper": "Weighted, upper {level} ({flow})",
+    "donor": "Gage used",
+    "radius_km": "Radius (km)",
+    "worst_ratio": "Worst ratio",
+}
+_FORMATTED: dict[Callable[[float], str], dict[str, str]] = {
+    _count: {
+        "n": "Gages",
+        "cv_n": "Gages",
+        "n_zero": "Gages with no flow",
+        "years": "Years",
+        "gages": "Gages",
+        "pairs": "Pairs",
+        "historical_period": "Historical period (years)",
+        "concurrent_years": "Concurrent years",
+    },
+    _year: {"year": "Year", "step_year": "Likeliest step"},
+    _percent: {
+        "cv_coverage": "Inside the {level} interval (%)",
+        "zero_accuracy": "Rightly called wet or dry (%)",
+        "zero_probability": "Chance of no flow (%)",
+        "explained": "Explained by distance (%)",
+        "share_of_range": "Share of the range (%)",
+        "gage_weight": "The gage's weight (%)",
+    },
+    _degrees: {"longitude": "Longitude", "latitude": "Latitude"},
+    _p_value: {
+        "p_value": "p",
+        "trend_p_value": "p of trend",
+        "step_p_value": "p of step",
+        "largest_p_value": "Largest p",
+        "adjusted_p_value": "Adjusted p",
+    },
+    _exact: {"minimum": "Minimum", "maximum": "Maximum"},
+    precise: {
+        "coefficient": "Coefficient",
+        "term_value": "Value at the site",
+        "product": "Product",
+    },
+    partial(significant, digits=4): {"theta": "θ", "alpha": "\N{GREEK SMALL LETTER ALPHA}"},
+}
+_COLUMNS = {name: Column(heading) for name, heading in _HEADINGS.items()} | {
+    name: Column(heading, number)
+    for number, headings in _FORMATTED.items()
+    for name, heading in headings.items()
+}
+
+
+def column_named(name: str, *, integer: bool) -> Column:
+    """Any other column is headed by its own name, in words."""
+    heading = name.replace("_", " ").capitalize()
+    return _COLUMNS.get(name, Column(heading, _count if integer else significant))

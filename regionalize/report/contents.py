@@ -1,0 +1,134 @@
+"""What a report is made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import pandas as pd
+
+from regionalize.notes import Note
+from regionalize.prediction.model import Model
+from regionalize.records.frequency_fit import FrequencyFit
+from regionalize.regression.fit import Fit
+from regionalize.regression.influence import InfluenceRegression
+from regionalize.regression.sample import Sample
+from regionalize.regression.sampling import Concurrency
+from regionalize.regression.spatial import SpatialEquation
+from regionalize.regression.spec import ModelSpec
+from regionalize.sites import SITE_ID
+
+_DESIGN_AEP = 0.01
+
+
+@dataclass(frozen=True)
+class Statistic:
+    description: str
+    aep: float
+    """NaN for a statistic that is not a flood quantile."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    units: str
+    source: str
+
+
+@dataclass(frozen=True)
+class StudyModel:
+    """A model with its settings, and each statistic's fit, gages and method."""
+
+    model: Model
+    spec: ModelSpec
+    fits: Mapping[str, Fit]
+    samples: Mapping[str, Sample]
+    methods: Mapping[str, str]
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def by_hand(self) -> bool:
+        """Whether printed equations give its estimates, with no need of the gages' own flows."""
+        local = (SpatialEquation, InfluenceRegression)
+        return not any(isinstance(fit.predictor, local) for fit in self.fits.values())
+
+
+@dataclass(frozen=True)
+class Provenance:
+    created: str
+    inputs: pd.DataFrame
+    """file and sha256."""
+    versions: Mapping[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contents:
+    name: str
+    description: str
+    units: str
+    level: float
+    statistics: Mapping[str, Statistic]
+    variables: Mapping[str, Variable]
+    models: tuple[StudyModel, ...]
+    """The recommended one first."""
+    origin: str
+    """A sentence on where the statistics came from."""
+    recommendation: str
+    folds: str
+    nesting_rule: str
+    min_years: int
+    selected: pd.Index
+    """The gages that the study is about, whether or not they passed screening."""
+    notes: Mapping[str, tuple[Note, ...]]
+    """By stage."""
+    tables: Mapping[str, pd.DataFrame]
+    layers: Mapping[str, gpd.GeoDataFrame]
+    """In WGS 84."""
+    regions: gpd.GeoSeries | None
+    ungaged: Mapping[str, pd.DataFrame]
+    """Each set of ungaged sites, as the models were given it."""
+    curves: tuple[FrequencyFit, ...]
+    series: Mapping[str, pd.DataFrame]
+    concurrency: Mapping[str, Concurrency]
+    provenance: Provenance
+
+    @property
+    def recommended(self) -> StudyModel | None:
+        return self.models[0] if self.models else None
+
+    @cached_property
+    def by_hand(self) -> StudyModel | None:
+        """The recommended model, or else the one that validated best, of those with equations."""
+        workable = {model.name: model for model in self.models if model.by_hand}
+        if not workable or self.models[0].by_hand:
+            return next(iter(workable.values()), None)
+        errors = self.tables["performance"].groupby("model")["relative_rmse"].mean()
+        return workable[errors[list(workable)].sort_values(kind="stable").index[0]]
+
+    @cached_property
+    def gages(self) -> pd.DataFrame:
+        """The selected gages' rows of gages.csv, by site id."""
+        table = self.tables["gages"].set_index(SITE_ID)
+        return table[table.index.isin(self.selected)]
+
+    @cached_property
+    def used(self) -> pd.Index:
+        return self.gages.index[self.gages["status"] == "used"]
+
+    def focus(self, model: StudyModel | None = None) -> str:
+        """The statistic that figures show: the flood nearest 1% AEP, or else the middle one."""
+        model = model or self.recommended
+        names = list(model.fits if model else self.statistics)
+        ratios = pd.Series({name: self.statistics[name].aep / _DESIGN_AEP for name in names})
+        if ratios.isna().all():
+            return names[len(names) // 2] if names else ""
+        return (ratios + 1 / ratios).idxmin()
+
+    def rows(self, name: str, /, **where: object) -> pd.DataFrame:
+        """The rows of a table that have the given values; none if the study has no such table."""
+        table = self.tables.get(name, pd.DataFrame())
+        for column, value in where.items():
+            table = table[table[column] == value] if column in table else table.iloc[:0]
+        return table

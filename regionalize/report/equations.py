@@ -1,0 +1,131 @@
+"""A model's equations, arranged for printing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from regionalize.regression.design import INTERCEPT, design_matrix
+from regionalize.regression.equation import Equation
+from regionalize.regression.fit import Predictor
+from regionalize.regression.regional_equations import RegionalEquations
+from regionalize.regression.spatial import SpatialEquation
+from regionalize.regression.transform import LOG_BASES, untransformed
+from regionalize.regression.zeros import CensoredEquation, TwoStep
+from regionalize.report.contents import StudyModel
+from regionalize.report.formulas import Factor, Formula, digits_needed, formula, linear_sum
+from regionalize.sites import REGION
+
+ELSEWHERE = "Any other (all gages)"
+REGIONAL_CONSTANT = "C"
+
+
+@dataclass(frozen=True)
+class PrintedEquation:
+    """One statistic's equation, or its equation in each region."""
+
+    formula: Formula = ()
+    """Empty where the regions have different slopes, or there is no equation."""
+    by_region: tuple[tuple[str, Formula], ...] = ()
+    constants: tuple[tuple[str, str], ...] = ()
+    """Each region's value of `REGIONAL_CONSTANT`."""
+    log_odds: str = ""
+    zero_below: float = np.nan
+
+
+def equations_of(predictor: Predictor) -> dict[str, Equation]:
+    """The linear equations in a predictor, by region. Of a spatial model, only its trend."""
+    if isinstance(predictor, Equation):
+        return {"": predictor}
+    if isinstance(predictor, RegionalEquations):
+        return predictor.equations | {ELSEWHERE: predictor.overall}
+    if isinstance(predictor, CensoredEquation | TwoStep | SpatialEquation):
+        return {"": predictor.equation}
+    return {}
+
+
+def printed_equations(model: StudyModel) -> dict[str, PrintedEquation]:
+    """By statistic. All have the same number of figures."""
+    transform = model.model.transform
+    needs = (
+        digits_needed(
+            equation.terms,
+            _with_correction(model, statistic, equation),
+            transform,
+            design_matrix(model.samples[statistic].gages, equation.terms),
+        )
+        for statistic, fit in model.fits.items()
+        for equation in equations_of(fit.predictor).values()
+    )
+    digits = max(needs, default=3)
+    return {statistic: _printed(model, statistic, digits) for statistic in model.fits}
+
+
+def covariance_table(model: StudyModel) -> pd.DataFrame:
+    """What an interval by hand needs: the covariance of each equation's coefficients."""
+    rows = [
+        {"statistic": statistic, REGION: region, "term": term}
+        | {f"with {other}": value for other, value in zip(names, row, strict=True)}
+        | {"model_error_variance": equation.model_error_variance}
+        | {"degrees_of_freedom": equation.degrees_of_freedom}
+        for statistic, fit in model.fits.items()
+        for region, equation in equations_of(fit.predictor).items()
+        for names in [(INTERCEPT, *equation.terms)]
+        for term, row in zip(names, equation.covariance, strict=True)
+    ]
+    return pd.DataFrame(rows)
+
+
+def range_table(model: StudyModel) -> pd.DataFrame:
+    """The limits of each variable: over all gages, then in each region with slopes of its own."""
+    rows = {}
+    for part in model.model.statistics.values():
+        regional = part.predictor.ranges if isinstance(part.predictor, RegionalEquations) else {}
+        for region, ranges in ({"": part.domain.ranges} | regional).items():
+            rows |= {(region, name): limits for name, limits in ranges.items()}
+    return pd.DataFrame(
+        [(*key, *limits) for key, limits in rows.items()],
+        columns=[REGION, "variable", "minimum", "maximum"],
+    )
+
+
+def _printed(model: StudyModel, statistic: str, digits: int) -> PrintedEquation:
+    predictor, transform = model.fits[statistic].predictor, model.model.transform
+    formulas = {
+        region: formula(
+            equation.terms, _with_correction(model, statistic, equation), transform, digits
+        )
+        for region, equation in equations_of(predictor).items()
+    }
+    if isinstance(predictor, RegionalEquations):
+        return _regional(formulas, power_form=transform in LOG_BASES)
+    printed = PrintedEquation(formulas.get("", ()))
+    if isinstance(predictor, CensoredEquation):
+        limit = untransformed(predictor.censored_below, transform)
+        return replace(printed, zero_below=float(limit))
+    if isinstance(predictor, TwoStep):
+        odds = predictor.logistic
+        return replace(printed, log_odds=linear_sum(odds.terms, odds.coefficients, digits + 1))
+    return printed
+
+
+def _regional(formulas: dict[str, Formula], *, power_form: bool) -> PrintedEquation:
+    own = {region: found for region, found in formulas.items() if region != ELSEWHERE}
+    shapes = {found[1:] for found in own.values()}
+    if not power_form or len(shapes) != 1:
+        return PrintedEquation(by_region=tuple(formulas.items()))
+    return PrintedEquation(
+        formula=(Factor(REGIONAL_CONSTANT), *shapes.pop()),
+        by_region=((ELSEWHERE, formulas[ELSEWHERE]),),
+        constants=tuple((region, found[0].base) for region, found in own.items()),
+    )
+
+
+def _with_correction(model: StudyModel, statistic: str, equation: Equation) -> np.ndarray:
+    """The coefficients, with a logarithmic model's bias correction taken into the intercept."""
+    correction, transform = model.model.statistics[statistic].correction, model.model.transform
+    coefficients = equation.coefficients.copy()
+    if correction and transform in LOG_BASES and model.by_hand:
+        factor = correction.factor(equation.model_error_variance, transform)
+        coefficients[0] += np.log(factor) / np.log(LOG_BASES[transform])
+    return coefficients

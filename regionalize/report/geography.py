@@ -1,0 +1,118 @@
+"""The shapes that the maps show, thinned to what a page can hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from regionalize.report.contents import Contents
+from regionalize.sites import AREA, REGION, SITE_ID
+
+MOST_REACHES = 50_000
+MOST_REACH_ESTIMATES = 400_000
+MOST_SITES = 5000
+_REACH_VERTICES, _BASIN_VERTICES, _REGION_VERTICES = 500_000, 150_000, 40_000
+_FINEST_DEGREES = 1e-5
+
+
+@dataclass(frozen=True)
+class Streams:
+    reaches: gpd.GeoDataFrame
+    """Smallest first."""
+    statistics: tuple[str, ...]
+    given: int
+    """How many reaches there were before thinning."""
+
+
+@dataclass(frozen=True)
+class Geography:
+    """All in WGS 84. Any part may be empty."""
+
+    gages: gpd.GeoSeries
+    basins: gpd.GeoSeries
+    regions: gpd.GeoSeries
+    proposed: Mapping[str, gpd.GeoSeries]
+    """The regions of each model that draws its own."""
+    streams: Mapping[str, Streams]
+    """By model."""
+    ungaged: Mapping[str, gpd.GeoSeries]
+    """Points, by the name of their set."""
+
+    @property
+    def subject(self) -> gpd.GeoSeries:
+        """What a map must take in. Regions may reach far beyond it."""
+        reaches = (streams.reaches.geometry for streams in self.streams.values())
+        parts = (self.gages, self.basins, *self.ungaged.values(), *reaches)
+        return gpd.GeoSeries(np.concatenate([part.to_numpy() for part in parts]), crs=4326)
+
+
+def geography_of(contents: Contents) -> Geography | None:
+    """None where nothing has a location."""
+    layers = contents.layers
+    regions = _nothing() if contents.regions is None else contents.regions.to_crs(4326)
+    proposed = layers.get("proposed_regions", pd.DataFrame(columns=["model"]))
+    found = Geography(
+        gages=_shapes(layers.get("gages"), SITE_ID).filter(items=contents.selected),
+        basins=simplified(_shapes(layers.get("basins"), SITE_ID), _BASIN_VERTICES),
+        regions=simplified(regions, _REGION_VERTICES),
+        proposed={name: _shapes(rows, REGION) for name, rows in proposed.groupby("model")},
+        streams=_streams(contents),
+        ungaged={
+            name: _points(_shapes(layer, SITE_ID).iloc[:MOST_SITES])
+            for name in contents.ungaged
+            if (layer := layers.get(f"predictions_{name}")) is not None
+        },
+    )
+    return found if len(found.subject) else None
+
+
+def simplified(shapes: gpd.GeoSeries, most_vertices: int) -> gpd.GeoSeries:
+    """With the least loss of detail, in steps of two, that meets a budget of vertices."""
+    geometry = shapes.to_numpy()
+    counts = shapely.get_num_coordinates(geometry)
+    if counts.sum() <= most_vertices:
+        return shapes
+    # Half of a typical edge, below which next to nothing would be removed.
+    tolerance = max(np.median(shapely.length(geometry) / counts) / 2, _FINEST_DEGREES)
+    while shapely.get_num_coordinates(geometry).sum() > most_vertices and tolerance < 1:
+        plainer = shapely.simplify(geometry, tolerance, preserve_topology=False)
+        geometry = np.where(shapely.is_empty(plainer), geometry, plainer)
+        tolerance *= 2
+    return gpd.GeoSeries(geometry, shapes.index, crs=shapes.crs)
+
+
+def _streams(contents: Contents) -> dict[str, Streams]:
+    by_model = {
+        model: reaches[reaches.geometry.notna() & ~reaches.is_empty]
+        for name, layer in contents.layers.items()
+        if name.partition("_")[0] == "streams"
+        for model, reaches in layer.groupby("model", sort=False)
+    }
+    found = {}
+    for model, reaches in by_model.items():
+        statistics = tuple(name for name in contents.statistics if f"{name}_lower" in reaches)
+        most = min(MOST_REACHES, MOST_REACH_ESTIMATES // max(len(statistics), 1)) // len(by_model)
+        # Dropping the smallest first leaves every stream joined to its river.
+        kept = reaches.sort_values(AREA, kind="stable").tail(most).reset_index(drop=True)
+        kept = kept.set_geometry(simplified(kept.geometry, _REACH_VERTICES // len(by_model)))
+        if len(kept):
+            found[model] = Streams(kept, statistics, len(reaches))
+    return found
+
+
+def _shapes(layer: gpd.GeoDataFrame | None, key: str) -> gpd.GeoSeries:
+    if layer is None:
+        return _nothing()
+    shapes = layer.drop_duplicates(key).set_index(key).geometry
+    return shapes[~(shapes.isna() | shapes.is_empty)]
+
+
+def _points(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    return gpd.GeoSeries(shapely.point_on_surface(shapes.to_numpy()), shapes.index, crs=4326)
+
+
+def _nothing() -> gpd.GeoSeries:
+    return gpd.GeoSeries([], index=pd.Index([], dtype="str"), crs=4326)

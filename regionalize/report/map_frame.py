@@ -1,0 +1,114 @@
+"""What every printed map has: an equal-area projection, a scale bar, north, and legends."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from regionalize.arrays import FloatArray
+from regionalize.report.style import GREY, INK
+
+_WIDTH, _MAP_WIDTH, _FOOT = 7.2, 5.35, 0.45
+_HEIGHTS = (3.3, 6.2)
+_MARGIN = 0.04
+_LEAST_EXTENT_M = 2000.0
+
+
+def central_longitude(longitudes: ArrayLike) -> float:
+    """The mean direction, which is right on either side of the antimeridian."""
+    return float(np.angle(np.exp(1j * np.radians(longitudes)).mean(), deg=True))
+
+
+def local_crs(shapes: gpd.GeoSeries) -> CRS:
+    """Lambert's azimuthal equal-area projection, in metres, centred on some shapes."""
+    bounds = shapes.to_crs(4326).bounds.dropna()
+    longitude = central_longitude(bounds["minx"])
+    latitude = (bounds["miny"].min() + bounds["maxy"].max()) / 2
+    return CRS(f"+proj=laea +lon_0={longitude:.3f} +lat_0={latitude:.3f} +datum=WGS84")
+
+
+def map_figure(bounds: Sequence[float] | FloatArray) -> tuple[Figure, Axes]:
+    """An empty map of projected bounds in metres, with room for legends on its right."""
+    west, south, east, north = bounds
+    width, height = (max(side, _LEAST_EXTENT_M) for side in (east - west, north - south))
+    map_height = float(np.clip(_MAP_WIDTH * height / width, *_HEIGHTS))
+    metres_per_inch = (1 + 2 * _MARGIN) * max(width / _MAP_WIDTH, height / map_height)
+    total = map_height + _FOOT + 0.05
+    figure = Figure(figsize=(_WIDTH, total))
+    axes = figure.add_axes((0.005, _FOOT / total, _MAP_WIDTH / _WIDTH, map_height / total))
+    sides = np.array([-0.5, 0.5]) * metres_per_inch
+    axes.set_xlim(*((west + east) / 2 + sides * _MAP_WIDTH))
+    axes.set_ylim(*((south + north) / 2 + sides * map_height))
+    axes.set(xticks=[], yticks=[])
+    axes.spines[:].set(color="#C9CED6", linewidth=0.6)
+    _scale_bar(figure, metres_per_inch)
+    _north_arrow(figure)
+    return figure, axes
+
+
+def draw_lines(axes: Axes, shapes: ArrayLike, **style: Any) -> None:
+    axes.add_collection(LineCollection(vertices_of(shapely.get_parts(shapes)), **style), False)
+
+
+def draw_polygons(axes: Axes, shapes: ArrayLike, **style: Any) -> None:
+    paths = [
+        Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        for polygon in shapely.get_parts(shapely.orient_polygons(shapes))
+        if (rings := vertices_of(shapely.get_rings(polygon)))
+    ]
+    axes.add_collection(PathCollection(paths, **style), False)
+
+
+def side_legend(axes: Axes, handles: Sequence[Artist], title: str, place: str = "upper") -> None:
+    """A legend beside the map, at its "upper" or "lower" end."""
+    legend = Legend(
+        axes,
+        handles,
+        [str(handle.get_label()) for handle in handles],
+        title=title,
+        loc=f"{place} left",
+        bbox_to_anchor=(1.01, float(place == "upper")),
+        alignment="left",
+        borderaxespad=0,
+        frameon=False,
+        fontsize=7.5,
+        labelspacing=0.35,
+        title_fontproperties={"size": 7.5, "weight": "bold"},
+    )
+    axes.figure.legends.append(legend)
+
+
+def vertices_of(lines: ArrayLike) -> list[FloatArray]:
+    """An array of vertices for each line or ring that has any."""
+    vertices, owners = shapely.get_coordinates(lines, return_index=True)
+    return np.split(vertices, np.flatnonzero(np.diff(owners)) + 1) if len(vertices) else []
+
+
+def _scale_bar(figure: Figure, metres_per_inch: float) -> None:
+    longest_km = 1.8 * metres_per_inch / 1000
+    lengths = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(longest_km))
+    length_km = lengths[lengths <= longest_km].max()
+    inches = 1000 * length_km / metres_per_inch
+    height = figure.get_figheight()
+    bar = figure.add_axes((0.02, 0.28 / height, inches / _WIDTH, 0.05 / height))
+    bar.axvspan(0, 0.5, color=INK, linewidth=0)
+    bar.set(xlim=(0, 1), yticks=[])
+    bar.set_xticks([0, 0.5, 1], ["0", f"{length_km / 2:,g}", f"{length_km:,g} km"], fontsize=7.5)
+    bar.tick_params(length=0)
+    bar.spines[:].set(color=INK, linewidth=0.6)
+
+
+def _north_arrow(figure: Figure) -> None:
+    """North is up along the central meridian."""
+    place = (_MAP_WIDTH / _WIDTH, 0.2 / figure.get_figheight())
+    figure.text(*place, "Equal-area projection   ↑ N", ha="right", fontsize=7.5, color=GREY)

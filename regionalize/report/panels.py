@@ -1,0 +1,111 @@
+"""A figure's panels as pieces of work, and the axes that they share."""
+
+import io
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from textwrap import fill
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from regionalize.report.style import BLUE, INK, PRINT_DPI, new_figure
+
+HALF_WIDTH = (3.5, 2.9)
+MARKERS = "osD^vPX"
+
+_LABEL_CHARACTERS = 40
+_SETTINGS = {
+    "text.parse_math": False,
+    "axes.labelsize": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": INK,
+    "legend.fontsize": 8,
+    "legend.title_fontsize": 8,
+    "legend.frameon": False,
+    "legend.handlelength": 1.6,
+}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`draw(**arguments)` gives the image that is written as figures/`name`.png."""
+
+    name: str
+    description: str
+    draw: Callable[..., Figure]
+    arguments: Mapping[str, Any]
+
+
+def render(panel: Panel) -> bytes:
+    """The panel as a PNG at print quality."""
+    image = io.BytesIO()
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        # A name in a script that the font lacks is still right in the page's text and tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        panel.draw(**panel.arguments).savefig(image, format="png", dpi=PRINT_DPI)
+    return image.getvalue()
+
+
+def labelled_axes(
+    x_label: str, y_label: str, *, size: tuple[float, float] = HALF_WIDTH
+) -> tuple[Figure, Axes]:
+    figure, (axes,) = new_figure(size=size)
+    axes.set_xlabel(wrapped(x_label, round(_LABEL_CHARACTERS * size[0] / HALF_WIDTH[0])))
+    axes.set_ylabel(wrapped(y_label, round(_LABEL_CHARACTERS * size[1] / HALF_WIDTH[0])))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_tick))
+    axes.tick_params(labelsize=8)
+    return figure, axes
+
+
+def wrapped(label: str, width: int) -> str:
+    return fill(label, width, max_lines=3, placeholder="…")
+
+
+def draw_points(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
+    """Markers that shrink and fade as they grow in number."""
+    crowding = np.log10(max(np.size(x), 100) / 100)
+    look = {
+        "marker": "o",
+        "color": BLUE,
+        "markersize": max(3.8 - 1.3 * crowding, 1.2),
+        "alpha": max(0.75 - 0.22 * crowding, 0.25),
+        "markeredgewidth": 0,
+    }
+    axes.plot(x, y, linestyle="none", **(look | style))
+
+
+def logarithmic(axes: Axes, *names: str) -> None:
+    """Put the "x" or "y" axis on a logarithmic scale with plain numbers, after it is drawn."""
+    for name in names:
+        axes.set(**{f"{name}scale": "log"})
+        axis: Axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_view_interval()
+        decades = np.log10(high / low)
+        if decades < 0.8:
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        else:
+            multiples = (1.0, 2.0, 5.0) if decades < 2 else (1.0,)
+            axis.set_major_locator(LogLocator(subs=multiples, numticks=7))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(_tick))
+
+
+def legend_above(axes: Axes, *, columns: int = 2) -> None:
+    """Clear of the data, wherever that lies."""
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1, columnspacing=1
+    )
+
+
+def _tick(value: float, _position: int) -> str:
+    return f"{round(value, 12) + 0.0:,.10g}".replace("-", "\N{MINUS SIGN}")

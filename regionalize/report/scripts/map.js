@@ -1,0 +1,97 @@
+// The map's controls, and what a click selects.
+
+const POINT_REACH_PIXELS = 9;
+const LINE_REACH_PIXELS = 12;
+const FOUND_SCALE = 0.02;
+
+function startMap(study, data, curveLink) {
+  if (!data) return;
+  const [regions, basins] = [regionLayer(data), basinLayer(data)];
+  const streams = data.streams.length && streamLayer(study, data);
+  const gages = data.gages.id.length && gageLayer(study, data, basins, curveLink);
+  const basemap = { name: "Basemap (needs the internet)", draw: basemapLayer(data.longitude) };
+  const layers = present([
+    basemap,
+    (data.regions.id.length || Object.keys(data.proposed).length) && regions,
+    data.basins.id.length && basins,
+    streams,
+    gages,
+    data.ungaged.some(({ id }) => id.length) && ungagedLayer(study, data),
+  ]);
+  // Basin outlines would be taken for streams.
+  const hidden = new Set([basemap, streams && basins]);
+  const visible = () => layers.filter((layer) => !hidden.has(layer));
+  let choice;
+  let selected = {};
+
+  const view = new MapView(byId("map-canvas"), paint, (point) => select(featureNear(point), point));
+  linkChoices(study, byId("map-model"), byId("map-statistic"), (changed) => {
+    choice = changed;
+    update();
+  });
+  show(byId("map-layers"), [...layers].reverse().map(checkbox));
+  byId("map-in").addEventListener("click", () => view.shift(2));
+  byId("map-out").addEventListener("click", () => view.shift(0.5));
+  byId("map-home").addEventListener("click", () => view.fit(data.bounds));
+  byId("map-streams")?.addEventListener("click", () => view.fit(streams.bounds(choice)));
+  byId("map-find").addEventListener("submit", find);
+  view.fit(data.bounds);
+
+  function paint(context) {
+    for (const layer of visible()) layer.draw(context, view, { ...choice, basemap: !hidden.has(basemap) });
+    selected.feature?.mark(context, view);
+  }
+
+  /** A point is small, so it wins over a line that passes closer. */
+  function featureNear(point) {
+    const found = visible()
+      .filter((layer) => layer.find)
+      .map((layer) => ({ isLine: !layer.isPoints, ...layer.find(point, choice) }))
+      .filter(({ isLine, distance }) => distance * view.scale <= (isLine ? LINE_REACH_PIXELS : POINT_REACH_PIXELS));
+    return found.sort((a, b) => a.isLine - b.isLine || a.distance - b.distance)[0];
+  }
+
+  function select(feature, point, message) {
+    selected = { feature, point, message };
+    update();
+  }
+
+  function update() {
+    const { feature, point, message } = selected;
+    const region = point && regions.nameAt(point, choice);
+    const hint = message ?? `Click ${streams ? "a stream or " : ""}a gage for its figures.`;
+    show(
+      byId("map-details"),
+      feature ? feature.describe(choice) : html("p", { class: "quiet" }, hint),
+      region && html("p", { class: "quiet" }, `This point is in region ${region}.`),
+    );
+    show(byId("map-legend"), visible().map((layer) => layer.legend?.(choice)));
+    byId("map-credit").hidden = hidden.has(basemap);
+    view.redraw();
+  }
+
+  function checkbox(layer) {
+    const change = (event) => {
+      if (event.target.checked) hidden.delete(layer);
+      else hidden.add(layer);
+      update();
+    };
+    const box = html("input", { type: "checkbox", change });
+    box.checked = !hidden.has(layer);
+    return html("label", {}, box, layer.name);
+  }
+
+  function find(event) {
+    event.preventDefault();
+    const text = event.target.querySelector("input").value.trim();
+    const [longitude, latitude, ...rest] = text.split(/[\s,]+/).map(parseNumber);
+    const isPlace = Math.abs(longitude) <= 360 && Math.abs(latitude) < 90 && !rest.length;
+    const gage = !isPlace && text && gages && gages.named(text);
+    if (!isPlace && !gage) {
+      return select(null, null, "Nothing found. Type a gage's id or name, or a longitude and then a latitude.");
+    }
+    const point = isPlace ? mercator(longitude, latitude, data.longitude) : gage.at;
+    view.moveTo(point, Math.max(view.scale, isPlace ? FOUND_SCALE : FOUND_SCALE / 5));
+    select(gage || featureNear(point), point);
+  }
+}
