@@ -60,7 +60,7 @@ class Classes:
 def variance_classes(variances: FloatArray) -> Classes:
     """Limits that single out the highest values, which are what such a map is read for."""
     known = variances[np.isfinite(variances)]
-    limits = np.percentile(known, (15, 50, 75, 90, 97)) if len(known) else []
+    limits = np.percentile(known, (15, 50, 75, 90, 97)) if len(known) else known
     return Classes.of(limits, _ORANGES, "", digits=3)
 
 

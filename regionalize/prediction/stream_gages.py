@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regionalize.arrays import FloatArray, IntArray
-from regionalize.basins.terrain.layers import Terrain
+from regionalize.basins.terrain.layers import CELL, Terrain
 from regionalize.basins.terrain.network import NONE
 from regionalize.basins.terrain.same_stream import same_stream
 from regionalize.prediction.gage_weighting import (
@@ -21,7 +21,6 @@ from regionalize.prediction.model import Model
 from regionalize.regression.transform import change_per_log10, untransformed
 from regionalize.sites import AREA, SITE_ID
 
-CELL = "cell"
 TERRAIN_AREA = "terrain_area_km2"
 DONOR = "donor"
 WEIGHTED = ("weighted_estimate", "weighted_lower", "weighted_upper", "weighted_standard_error")

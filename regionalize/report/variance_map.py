@@ -9,6 +9,7 @@ from regionalize.io.qgis_styles import variance_classes
 from regionalize.prediction.stream_layer import VARIANCE
 from regionalize.report.map_classes import NO_VALUE
 from regionalize.report.map_frame import draw_lines, local_crs, map_figure, side_legend
+from regionalize.report.panels import wrapped
 from regionalize.report.style import INK
 
 
@@ -28,6 +29,6 @@ def variance_map(reaches: gpd.GeoDataFrame, gages: gpd.GeoSeries) -> Figure:
             handles.append(Line2D([], [], color=colour, linewidth=width + 0.5, label=label))
     points = gages.to_crs(crs)
     marks = axes.plot(points.x, points.y, "^", color=INK, ms=4, mec="white", mew=0.4, label="Gage")
-    title = f"Prediction variance of\n{reaches['model'].iloc[0]}. A new gage\nhelps most where it is high"
-    side_legend(axes, [*reversed(handles), *marks], title)
+    title = f"Prediction variance of {reaches['model'].iloc[0]}. A gage helps most where it is high"
+    side_legend(axes, [*reversed(handles), *marks], wrapped(title, 24))
     return figure

@@ -14,7 +14,7 @@ import pandas as pd
 
 from regionalize.arrays import BoolArray, FloatArray, IntArray
 from regionalize.basins.terrain.grid import Block
-from regionalize.basins.terrain.layers import DRAINAGE_AREA, TRUNCATED, Terrain
+from regionalize.basins.terrain.layers import CELL, DRAINAGE_AREA, TRUNCATED, Terrain
 from regionalize.basins.terrain.network import NONE, Network
 from regionalize.basins.terrain.store import MemoryStore, Store
 from regionalize.errors import InputError
@@ -60,7 +60,7 @@ class StreamCells:
 
     def table(self, tile: int) -> pd.DataFrame:
         """A tile's stream cells as sites, indexed by cell number, with `truncated` as a column."""
-        return pd.DataFrame(np.array(self.store.get(_TABLE, tile))).set_index("cell")
+        return pd.DataFrame(np.array(self.store.get(_TABLE, tile))).set_index(CELL)
 
 
 def accumulate_streams(
@@ -132,7 +132,7 @@ def _finish(
     places = nodes[kept]
     cells = terrain.grid.cells(tile, places)
     areas = terrain.store.get(DRAINAGE_AREA, tile).ravel()[places].astype(float)
-    columns = {"cell": cells, AREA: areas}
+    columns = {CELL: cells, AREA: areas}
     columns |= zip(OUTLET, terrain.grid.degrees(cells), strict=True)
     columns[TRUNCATED] = terrain.store.get(TRUNCATED, tile).ravel()[places]
     ends = np.cumsum([len(quantity.largest) for quantity in quantities], dtype=int)

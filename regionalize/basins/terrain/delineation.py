@@ -13,7 +13,7 @@ from rasterio.features import shapes
 
 from regionalize.arrays import IntArray
 from regionalize.basins.terrain.grid import to_map
-from regionalize.basins.terrain.layers import Terrain
+from regionalize.basins.terrain.layers import CELL, Terrain
 from regionalize.basins.terrain.network import NONE, Network
 from regionalize.basins.terrain.snapping import DEFAULT_AREA_TOLERANCE, snap_outlets
 from regionalize.sites import AREA
@@ -44,7 +44,7 @@ def delineate(
         terrain, outlets, snap_distance_m=snap_distance_m, area_tolerance=area_tolerance
     )
     matched = table["matched"].to_numpy(bool)
-    cells, which = np.unique(table["cell"].to_numpy()[matched], return_inverse=True)
+    cells, which = np.unique(table[CELL].to_numpy()[matched], return_inverse=True)
     outlines, network = _outline(terrain, cells, mapper)
     geometry = np.full(len(table), None)
     geometry[matched] = outlines[which]

@@ -11,6 +11,9 @@ from regionalize.basins.terrain.grid import Grid
 from regionalize.basins.terrain.seams import Seams
 from regionalize.basins.terrain.store import Store
 
+CELL = "cell"
+"""The column of tables that holds a cell's number."""
+
 ELEVATION = "elevation_m"
 """As given, neither filled nor burned."""
 DIRECTION = "direction"

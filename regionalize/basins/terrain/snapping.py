@@ -7,7 +7,7 @@ import pandas as pd
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.basins.terrain.grid import WGS84, Block
-from regionalize.basins.terrain.layers import DRAINAGE_AREA, TRUNCATED, Terrain
+from regionalize.basins.terrain.layers import CELL, DRAINAGE_AREA, TRUNCATED, Terrain
 from regionalize.basins.terrain.network import NONE
 from regionalize.basins.terrain.store import read_block
 from regionalize.formatting import significant
@@ -79,7 +79,7 @@ def snap_outlets(
     table = pd.DataFrame(map(asdict, snaps), outlets.index, list(asdict(_Snap())))
     table = table.astype({name: type(value) for name, value in asdict(_Snap()).items()})
     table.loc[np.isnan(given[:, :2]).any(axis=1), "flags"] = "the point has no coordinates"
-    cells = table["cell"].to_numpy()
+    cells = table[CELL].to_numpy()
     found = cells != NONE
     at_edge = found & terrain.at(TRUNCATED, np.where(found, cells, 0))
     ratios = table["area_km2"].to_numpy() / np.where(given[:, 2] > 0, given[:, 2], np.nan)

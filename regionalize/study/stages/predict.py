@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from regionalize.basins.terrain.attributes import polygon_outlets
+from regionalize.basins.terrain.layers import CELL
 from regionalize.basins.terrain.network import NONE
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.site_table import predict_sites
-from regionalize.prediction.stream_gages import CELL, Donors, Links, weighted_at_sites
+from regionalize.prediction.stream_gages import Donors, Links, weighted_at_sites
 from regionalize.regression.estimates import FLAG_MEANINGS, Flag
 from regionalize.sites import SITE_ID, join_flags
 from regionalize.study.problems import Problems

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regionalize.basins.terrain.layers import DRAINAGE_AREA
+from regionalize.basins.terrain.layers import CELL, DRAINAGE_AREA
 from regionalize.basins.terrain.network import NONE
 from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
-from regionalize.prediction.stream_gages import CELL, TERRAIN_AREA, Donors, weighted_at_gages
+from regionalize.prediction.stream_gages import TERRAIN_AREA, Donors, weighted_at_gages
 from regionalize.sites import CENTROID, OUTLET, REGION, SITE_ID
 from regionalize.study.gage_statistics import GageStatistics
 from regionalize.study.stages.screen import Screened
