@@ -4,6 +4,8 @@ Every method has the same gages, terms and ten folds, and is tuned on the traini
 The gages and terms are those of the studies in pipelines/, which need REGIONALIZE_DATA.
 """
 
+import argparse
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -13,6 +15,10 @@ import pandas as pd
 from sklearn.ensemble import ExtraTreesRegressor
 
 from benchmarks.timing import report
+from regionalize.errors import FitError
+from regionalize.records.frequency import fit_frequency
+from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.peaks import PeakRecord
 from regionalize.regression.comparison import scores
 from regionalize.regression.design import design_matrix
 from regionalize.regression.equation import fit_equation
@@ -22,9 +28,11 @@ from regionalize.regression.neighbours import Influence
 from regionalize.regression.validation import cross_validate
 from regionalize.regression.weighting import Weighting
 from regionalize.sites import best_location
+from regionalize.study.gage_statistics import table_of_curves
 from regionalize.study.pipeline import compute_results
 from regionalize.study.progress import Progress
 from regionalize.study.stage_names import Stage
+from regionalize.study.stages.correlation import sampling_of
 from regionalize.study.study_file import load_study
 from regionalize.study.workspace import Workspace
 
@@ -64,56 +72,91 @@ def tuned_trees(features, target):
     return best.set_params(n_estimators=200, bootstrap=False, oob_score=False).fit(features, target)
 
 
-def tree_residuals(sample, terms, folds, *, on_equation):
+def tree_estimates(sample, terms, folds, *, on_equation):
     """Trees on the terms and the location, for the response or for the residuals of GLS."""
     location = sample.gages[list(best_location(sample.gages))]
     features = np.column_stack([design_matrix(sample.gages, terms)[:, 1:], location])
-    residuals = np.empty(len(sample))
+    estimates = np.empty(len(sample))
     for fold in folds.labels.unique():
-        held, target = (folds.labels == fold).to_numpy(), sample.response
+        held, trend = (folds.labels == fold).to_numpy(), np.zeros(len(sample))
         if on_equation:
             training = sample.take(np.flatnonzero(~held))
             training = replace(training, sampling=training.sampling.refitted())
             equation = fit_equation(training, terms, Weighting("gls")).predictor
-            target = target - equation.estimate(sample.gages).mean
-        trees = tuned_trees(features[~held], target[~held])
-        residuals[held] = target[held] - trees.predict(features[held])
-    return residuals
+            trend = equation.estimate(sample.gages).mean
+        trees = tuned_trees(features[~held], (sample.response - trend)[~held])
+        estimates[held] = trend[held] + trees.predict(features[held])
+    return estimates
 
 
-def compare(sample, terms, validation):
+def compare(sample, terms, validation, observed):
+    """Each method's RMSE against `observed`, and its intervals' coverage of the sample's flows."""
     folds = assign_folds(sample.gages, validation)
-    rows = {
-        name: scores(cross_validate(spec, [sample], folds)).iloc[0]
-        for name, spec in models(terms).items()
-    }
+    estimates, coverage = {}, {}
+    for name, spec in models(terms).items():
+        found = cross_validate(spec, [sample], folds)
+        estimates[name] = np.log10(found.table["estimate"].to_numpy())
+        coverage[name] = scores(found)["cv_coverage"].item()
     for name, on_equation in (("Trees", False), ("Trees on GLS residuals", True)):
-        residuals = tree_residuals(sample, terms, folds, on_equation=on_equation)
-        rows[name] = pd.Series({"cv_n": len(residuals), "cv_rmse": np.sqrt(np.mean(residuals**2))})
-    return pd.DataFrame(rows).T[["cv_n", "cv_rmse", "cv_coverage"]].astype(float)
+        estimates[name] = tree_estimates(sample, terms, folds, on_equation=on_equation)
+    errors = {name: np.sqrt(np.mean((found - observed) ** 2)) for name, found in estimates.items()}
+    return pd.DataFrame({"rmse": errors, "coverage": coverage})
 
 
-def report_targets(name, table):
-    errors, coverage = table["cv_rmse"], table.loc["Spatial GLS", "cv_coverage"]
+def split_by_year(sample):
+    """The sample from every other year of record, and log10 of the floods from the years between.
 
-    def gain(prefixes):
-        return 100 * (
-            1 - errors["Spatial GLS"] / errors[errors.index.str.startswith(prefixes)].min()
-        )
+    No storm is in both, so a method gains nothing by copying its neighbours' sampling error.
+    """
+    concurrency, settings = sample.sampling.concurrency, FrequencySettings(aep=(0.01,))
+    years, halves = np.arange(concurrency.series.shape[1]), ({}, {})
+    for (row, logs), half in product(enumerate(concurrency.series), (0, 1)):
+        used = ~np.isnan(logs) & (years % 2 == half)
+        if used.sum() >= 10:
+            record = PeakRecord.from_series(str(row), 1900 + years[used], 10 ** logs[used])
+            with suppress(FitError):
+                halves[half][row] = fit_frequency(record, settings)
+    rows = [row for row in halves[0] if all(row in h and h[row].value[0] > 0 for h in halves)]
+    fitted, scored = (
+        pd.concat(table_of_curves([half[row]]) for row in rows).reset_index() for half in halves
+    )
+    part = sample.take(np.array(rows))
+    series = np.where(years % 2 == 0, part.sampling.concurrency.series, np.nan)
+    sampling = sampling_of(fitted, replace(part.sampling.concurrency, series=series))
+    part = replace(part, flows=fitted["value"].to_numpy(), sampling=sampling)
+    return part, np.log10(scored["value"].to_numpy())
 
-    report(f"{name}: % below GLS", gain("GLS"), at_least=25)
-    report(f"{name}: % below the best region of influence", gain("Influence"), at_least=8)
-    report(f"{name}: % covered by 90% intervals", 100 * coverage, at_least=87, at_most=93)
-    rivals = ("Subregions", "Influence", "Trees")
-    report(f"{name}: % below the best of all the others (an aim)", gain(rivals), at_least=20)
+
+def report_gains(name, table, *, targets):
+    errors = table["rmse"]
+    for rivals, what, target in (
+        ("GLS", "GLS", 25),
+        ("Influence", "the best region of influence", 8),
+        (("Subregions", "Influence", "Trees"), "the best of all the others (an aim)", 20),
+    ):
+        gain = 1 - errors["Spatial GLS"] / errors[errors.index.str.startswith(rivals)].min()
+        report(f"{name}: % below {what}", 100 * gain, at_least=target if targets else None)
+    if targets:
+        covered = 100 * table.loc["Spatial GLS", "coverage"]
+        report(f"{name}: % within 90% intervals", covered, at_least=87, at_most=93)
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--grouping", choices=("random", "spatial"), default="random")
+    parser.add_argument(
+        "--other-years", action="store_true", help="fit and score on different years"
+    )
+    options = parser.parse_args()
     for name, file in STUDIES.items():
         sample, terms = load(file)
-        table = compare(sample, terms, Validation(10))
-        print(f"{name}\n{table.round(4).to_string(na_rep='')}")
-        report_targets(name, table)
+        sample, observed = (
+            split_by_year(sample) if options.other_years else (sample, sample.response)
+        )
+        table = compare(sample, terms, Validation(10, options.grouping, options.seed), observed)
+        print(f"{name}, {len(sample)} gages\n{table.round(4).to_string(na_rep='')}")
+        report_gains(name, table, targets=options.grouping == "random" and not options.other_years)
         report(f"{name}: RMS sampling error", np.sqrt(np.nanmean(sample.sampling.variance)))
 
 

@@ -42,7 +42,7 @@ class Kriging:
         return cls(whitener, basis, root, root @ projection, whitened - basis @ projection)
 
     def estimate(
-        self, design: FloatArray, shared: FloatArray, own: FloatArray, without: IntArray
+        self, design: FloatArray, shared: FloatArray, own: float, without: IntArray
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Each site's estimate, the variance of its model error, and that due to the trend.
 

@@ -8,7 +8,7 @@ from scipy import linalg, optimize, special
 from scipy.linalg import lapack
 
 from regionalize.arrays import FloatArray
-from regionalize.regression.spatial_covariance import ModelError, prior, without_pattern
+from regionalize.regression.spatial_covariance import ModelError, prior
 
 ODDS_AGAINST_PATTERN = 20.0
 
@@ -31,7 +31,7 @@ def restricted_likelihood(vector: FloatArray, blocks: Sequence[Block]) -> tuple[
     With P = Lambda^-1 - Lambda^-1 X (X' Lambda^-1 X)^-1 X' Lambda^-1, the value is half of
     log|Lambda| + log|X' Lambda^-1 X| + y' P y, and its derivative half of tr((P - P y y' P) dC).
     """
-    model_error = ModelError.from_vector(vector)
+    model_error = ModelError.from_logarithms(vector)
     value, gram, parts = 0.0, np.zeros(()), []
     for block in blocks:
         covariance, gradient = model_error.with_gradient(block.features)
@@ -64,8 +64,7 @@ def fit_model_error(blocks: Sequence[Block], variance: float) -> tuple[ModelErro
     """
     centre, spread = prior(blocks[0].design.shape[1] - 1, variance)
     patterned, patterned_cost = _most_probable(blocks, centre, spread, firmness=1)
-    centre, spread = without_pattern(centre, variance)
-    plain, plain_cost = _most_probable(blocks, centre, spread, firmness=0)
+    plain, plain_cost = _most_probable(blocks, np.log([variance]), spread[:1, :1], firmness=0)
     weight = float(special.expit(plain_cost - patterned_cost - np.log(ODDS_AGAINST_PATTERN)))
     return patterned.diluted(weight, plain.own_variance), weight
 
@@ -88,4 +87,4 @@ def _most_probable(
         bounds=[(-_PRIOR_LIMIT, _PRIOR_LIMIT)] * size,
         options={"ftol": 0, "gtol": 0.05, "maxcor": 40, "maxiter": 100},
     )
-    return ModelError.from_vector(centre + spread @ found.x), found.fun
+    return ModelError.from_logarithms(centre + spread @ found.x), found.fun

@@ -1,7 +1,7 @@
 """Spatial GLS: an equation, and a local correction from the errors at nearby and similar gages."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, ClassVar, Self
@@ -24,6 +24,7 @@ from regionalize.regression.sample import Sample
 from regionalize.regression.scoring import held_out_fit, in_id_order, sampling_variances
 from regionalize.regression.spatial_covariance import AXES, ModelError
 from regionalize.regression.terms import variables_of
+from regionalize.regression.variance_growth import fit_growth, variance_factors
 from regionalize.regression.weighting import Weighting
 
 LIKELIHOOD_GAGES = 1000
@@ -91,7 +92,7 @@ class _Network:
         tiles = np.array_split(np.arange(count), 2 if whole else count // _TILE_GAGES + 2)
         for rows in map(np.concatenate, combinations(tiles, 2)):
             shared = model_error.shared(self.features[rows], self.features[rows])
-            np.fill_diagonal(shared, model_error.variances(self.features[rows]))
+            np.fill_diagonal(shared, model_error.variance)
             weighting[np.ix_(rows, rows)] = shared + self.sampling(rows)
         return Kriging.of_gages(weighting, self.design, self.sample.response)
 
@@ -105,6 +106,8 @@ class SpatialEquation:
     equation: Equation
     """The trend alone, which is the estimate only far from every gage."""
     model_error: ModelError
+    growth: FloatArray
+    """Of the standard error with each feature. It widens intervals, and moves no estimate."""
     sample: Sample
 
     @property
@@ -130,7 +133,8 @@ class SpatialEquation:
     def to_json(self) -> dict[str, Any]:
         return {
             "equation": self.equation.to_json(),
-            "model_error": vars(self.model_error),
+            "model_error": self.model_error.to_json(),
+            "growth": self.growth,
             "sample": self.sample.to_json(variables_of(self.terms)),
         }
 
@@ -139,6 +143,7 @@ class SpatialEquation:
         return cls(
             Equation.from_json(data["equation"]),
             ModelError.from_json(data["model_error"]),
+            np.array(data["growth"], float),
             Sample.from_json(data["sample"]),
         )
 
@@ -159,12 +164,12 @@ class SpatialEquation:
         design = design_matrix(sites, self.terms)
         features, flags = self._network.features_of(sites, design)
         usable = np.flatnonzero(np.isfinite(features).all(axis=1))
-        found = np.full((3, len(sites)), np.nan)
+        found, own = np.full((3, len(sites)), np.nan), self.model_error.variance
         step = max(_BLOCK_CELLS // len(self.sample), 256)
         for rows in (usable[start : start + step] for start in range(0, len(usable), step)):
             shared = self.model_error.shared(features[rows], self._network.features)
-            own = self.model_error.variances(features[rows])
             found[:, rows] = kriging.estimate(design[rows], shared, own, without[rows])
+        found[1:] *= variance_factors(features, self.growth)
         mean, model_error, line = found
         freedom = np.maximum(self.equation.degrees_of_freedom - (without >= 0), 1.0)
         flags |= np.where(np.isnan(mean), Flag.NO_ESTIMATE, 0)
@@ -187,10 +192,14 @@ def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
         tuple(terms),
         kriging.coefficients,
         kriging.root @ kriging.root.T,
-        float(model_error.variances(network.features).mean()),
+        model_error.variance,
         ordinary.degrees_of_freedom,
     )
-    predictor = SpatialEquation(equation, model_error, network.sample)
+    even = SpatialEquation(equation, model_error, np.zeros(len(network.centre)), network.sample)
+    held_out = even._estimate(kriging, network.sample.gages, np.arange(len(sample)))
+    misses = network.sample.response - held_out.mean
+    growth = fit_growth(network.features, misses, held_out.variance, network.sampling_variances)
+    predictor = replace(even, growth=growth)
     own_rows = network.sample.gages.index.get_indexer(sample.gages.index)
     held_out = predictor._estimate(kriging, sample.gages, own_rows)
     performance, residuals = held_out_fit(sample, held_out, network.sampling_variances[own_rows])
@@ -199,28 +208,27 @@ def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
         coefficients=equation.coefficient_table(design),
         performance=performance,
         residuals=residuals,
-        tables={"spatial_covariance": _parameter_table(model_error, weight, network)},
+        tables={"spatial_covariance": _parameter_table(predictor, weight, network)},
         notes=tuple(_notes(network, weight)),
     )
 
 
-def _parameter_table(found: ModelError, weight: float, network: _Network) -> pd.DataFrame:
-    extent_km, spreads = network.spread[0], network.spread[AXES:]
+def _parameter_table(fitted: SpatialEquation, weight: float, network: _Network) -> pd.DataFrame:
     rows = [
-        ("pattern_weight", weight, "from 0 for plain GLS to 1 where the errors show clear pattern"),
-        ("own_variance", found.own_variance, "model error that no other basin shares"),
-        ("nearby_variance", found.nearby_variance, "model error shared with nearby basins"),
-        ("nearby_range_km", found.nearby_range * extent_km, "where its correlation is 0.37"),
-        ("similar_variance", found.similar_variance, "shared with nearby basins that are alike"),
-        ("similar_range_km", found.similar_range * extent_km, "where its correlation is 0.48"),
+        ("pattern weight", weight, "from 0 for plain GLS to 1 where the errors show clear pattern"),
+        ("own variance", fitted.model_error.own_variance, "model error that no other basin shares"),
     ]
+    for field in fitted.model_error.fields:
+        name = "smooth" if field.smooth else "rough"
+        fall = f"the difference at which its correlation is {0.48 if field.smooth else 0.37}"
+        lengths = zip(
+            ("km", *fitted.terms), field.lengths * network.spread[AXES - 1 :], strict=True
+        )
+        rows.append((f"{name} variance", field.variance, "shared with near and similar basins"))
+        rows += [(f"{name} length in {unit}", length, fall) for unit, length in lengths]
     rows += [
-        (f"length of {term}", length, "the difference at which that correlation is 0.48")
-        for term, length in zip(network.terms, found.term_lengths * spreads, strict=True)
-    ]
-    rows += [
-        (f"growth with {term}", factor, "the error's factor for a standard deviation of the term")
-        for term, factor in zip(network.terms, np.exp(found.growth[AXES:]), strict=True)
+        (f"growth with {term}", factor, "factor on the standard error for one standard deviation")
+        for term, factor in zip(fitted.terms, np.exp(fitted.growth[AXES:]), strict=True)
     ]
     return pd.DataFrame(rows, columns=["parameter", "value", "meaning"])
 

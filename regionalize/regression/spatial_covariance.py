@@ -1,11 +1,11 @@
 """The covariance of model error between two basins, and its derivatives.
 
-    C_ij = s_i s_j [ v0 delta_ij + v1 exp(-d / r1) + v2 (1 + t) exp(-t) ]
-    t^2  = 3 [ (d / r2)^2 + sum_k ((z_ik - z_jk) / l_k)^2 ]
+    C_ij = v0 delta_ij + v1 exp(-t1) + v2 (1 + sqrt(3) t2) exp(-sqrt(3) t2)
+    t^2  = (d / r)^2 + sum_k ((z_ik - z_jk) / l_k)^2,  with r and l for each of t1 and t2
 
-The parts are a basin's own error, that shared with its neighbours, and that shared with neighbours
-like it in the terms z. The distance d is the chord, under which both Matern correlations are valid
-on the whole globe. log s is linear in the features, so that the error can be larger in dry country.
+The parts are a basin's own error, and a rough and a smooth field that it shares with basins near
+it and like it in the terms z. The distance d is the chord, under which both of these Matern
+correlations are valid on the whole globe.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from regionalize.arrays import FloatArray
@@ -21,122 +22,114 @@ AXES = 3
 """Features are a site's three earth-centred coordinates and then its terms, all standardized."""
 
 Gradient = Callable[[FloatArray], FloatArray]
+"""Takes a symmetric matrix W to sum(W * dC), for a change in the logarithm of each parameter."""
 
-_SATURATION = 3.0
+_VAGUE, _FIRM = 1.5, 0.5
+
+
+@dataclass(frozen=True)
+class Field:
+    """Model error that basins share."""
+
+    variance: float
+    lengths: FloatArray
+    """r, and then each l, in the features' standardized units."""
+    smooth: bool
+
+    def between(self, features: FloatArray, others: FloatArray) -> FloatArray:
+        apart = cdist(self._stretched(features), self._stretched(others))
+        covariance = self.variance * np.exp(-apart)
+        return covariance * (1 + apart) if self.smooth else covariance
+
+    def with_gradient(self, features: FloatArray) -> tuple[FloatArray, Gradient]:
+        """The sums for the lengths are quadratic forms, so no matrix dC is ever made."""
+        stretched = self._stretched(features)
+        apart = cdist(stretched, stretched)
+        decay = self.variance * np.exp(-apart)
+        if self.smooth:
+            covariance, slope = decay * (1 + apart), decay
+        else:
+            covariance, slope = decay, decay / np.where(apart > 1e-9, apart, np.inf)
+
+        def gradient(weights: FloatArray) -> FloatArray:
+            pull = weights * slope
+            sums = 2 * (
+                pull.sum(axis=1) @ stretched**2 - (pull @ stretched * stretched).sum(axis=0)
+            )
+            return np.array([np.vdot(weights, covariance), sums[:AXES].sum(), *sums[AXES:]])
+
+        return covariance, gradient
+
+    def _stretched(self, features: FloatArray) -> FloatArray:
+        lengths = np.append([self.lengths[0]] * AXES, self.lengths[1:])
+        return features * (np.sqrt(3) if self.smooth else 1) / lengths
 
 
 @dataclass(frozen=True)
 class ModelError:
-    """Lengths are in the features' standardized units."""
-
     own_variance: float
-    nearby_variance: float
-    nearby_range: float
-    similar_variance: float
-    similar_range: float
-    term_lengths: FloatArray
-    growth: FloatArray
-    """The change in log s for each feature."""
+    fields: tuple[Field, ...]
 
     @classmethod
-    def from_vector(cls, vector: FloatArray) -> Self:
-        """From the logarithms of the variances and lengths in the fields' order, then `growth`."""
-        terms = (len(vector) - 5 - AXES) // 2
-        positive = np.exp(vector[: 5 + terms])
-        own, nearby, nearby_range, similar, similar_range = positive[:5].tolist()
-        return cls(
-            own, nearby, nearby_range, similar, similar_range, positive[5:], vector[5 + terms :]
-        )
+    def from_logarithms(cls, vector: FloatArray) -> Self:
+        """Of v0 and then, unless that is all, of each field's variance and lengths."""
+        own, *rest = np.exp(vector).tolist()
+        parts = zip(np.split(np.array(rest), 2), (False, True), strict=True) if rest else ()
+        return cls(own, tuple(Field(float(part[0]), part[1:], smooth) for part, smooth in parts))
 
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Self:
-        arrays = {name: np.array(data[name], float) for name in ("term_lengths", "growth")}
-        return cls(**data | arrays)
+    @property
+    def variance(self) -> float:
+        return self.own_variance + sum(field.variance for field in self.fields)
 
     def diluted(self, weight: float, independent_variance: float) -> Self:
-        """Part of the way to this covariance from one of equal and independent errors."""
+        """Part of the way to this covariance from one of independent errors."""
         return replace(
             self,
             own_variance=weight * self.own_variance + (1 - weight) * independent_variance,
-            nearby_variance=weight * self.nearby_variance,
-            similar_variance=weight * self.similar_variance,
-            growth=weight * self.growth,
+            fields=tuple(replace(field, variance=weight * field.variance) for field in self.fields),
         )
-
-    def variances(self, features: FloatArray) -> FloatArray:
-        total = self.own_variance + self.nearby_variance + self.similar_variance
-        return total * self._scale(features) ** 2
 
     def shared(self, features: FloatArray, others: FloatArray) -> FloatArray:
         """The covariance between different basins, however near and alike they are."""
-        ground = cdist(features[:, :AXES], others[:, :AXES])
-        unlike = cdist(self._stretched(features), self._stretched(others))
-        covariance = self.similar_variance * (1 + unlike) * np.exp(-unlike)
-        covariance += self.nearby_variance * np.exp(ground / -self.nearby_range)
-        covariance *= self._scale(features)[:, None]
-        covariance *= self._scale(others)
+        covariance = np.zeros((len(features), len(others)))
+        for field in self.fields:
+            covariance += field.between(features, others)
         return covariance
 
     def with_gradient(self, features: FloatArray) -> tuple[FloatArray, Gradient]:
-        """C among some gages, and a function that gives sum(W * dC) for each entry of the vector.
-
-        The sums for the lengths are quadratic forms, so no matrix dC is ever made.
-        """
-        scale, stretched = self._scale(features), self._stretched(features)
-        ground = cdist(features[:, :AXES], features[:, :AXES]) / self.nearby_range
-        unlike = cdist(stretched, stretched)
-        nearby = np.outer(self.nearby_variance * scale, scale) * np.exp(-ground)
-        slope = np.outer(self.similar_variance * scale, scale) * np.exp(-unlike)
-        similar = slope * (1 + unlike)
-        own = self.own_variance * scale**2
-        covariance = nearby + similar
-        covariance[np.diag_indices_from(covariance)] += own
+        """C among some gages, and its gradient in the order of `from_logarithms`."""
+        parts = [field.with_gradient(features) for field in self.fields]
+        covariance = np.diag(np.full(len(features), self.own_variance))
+        for shared, _ in parts:
+            covariance += shared
 
         def gradient(weights: FloatArray) -> FloatArray:
-            of_own, of_nearby = np.diag(weights) * own, weights * nearby
-            by_gage = of_nearby.sum(axis=1), np.einsum("ij,ij->i", weights, similar)
-            pull = weights * slope
-            lengths = 2 * (pull.sum(axis=1) @ stretched**2 - (pull @ stretched * stretched).sum(0))
-            return np.concatenate(
-                [
-                    [of_own.sum(), by_gage[0].sum(), np.vdot(of_nearby, ground)],
-                    [by_gage[1].sum(), lengths[:AXES].sum()],
-                    lengths[AXES:],
-                    2 * (of_own + by_gage[0] + by_gage[1]) @ _saturated(features),
-                ]
-            )
+            own = self.own_variance * np.trace(weights)
+            return np.concatenate([[own], *(of_field(weights) for _, of_field in parts)])
 
         return covariance, gradient
 
-    def _scale(self, features: FloatArray) -> FloatArray:
-        return np.exp(_saturated(features) @ self.growth)
+    def to_json(self) -> dict[str, Any]:
+        return {"own_variance": self.own_variance, "fields": [vars(one) for one in self.fields]}
 
-    def _stretched(self, features: FloatArray) -> FloatArray:
-        return features * np.sqrt(3) / np.append([self.similar_range] * AXES, self.term_lengths)
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Self:
+        fields = (
+            Field(float(one["variance"]), np.array(one["lengths"], float), bool(one["smooth"]))
+            for one in data["fields"]
+        )
+        return cls(float(data["own_variance"]), tuple(fields))
 
 
 def prior(terms: int, variance: float) -> tuple[FloatArray, FloatArray]:
-    """The vector is `centre + spread @ u`, where u is standard normal before any flow is seen.
+    """The logarithms are `centre + spread @ u`, with u standard normal before any flow is seen.
 
     `variance` is that of the OLS residuals, and lengths are relative to the network's own extent
     and the terms' own spread, so the prior knows no unit, country or density of gages.
     """
-    third, length = np.log(variance / 3), np.log(1.5 * np.sqrt(max(terms, 1)))
-    centre = [third, third, np.log(0.3), third, 0.0, *[length] * terms, *[0.0] * (AXES + terms)]
-    spread = np.diag([1.5] * 5 + [0.5] * terms + [0.1] * (AXES + terms))
-    # The terms' lengths move freely together, and less freely apart.
-    together = np.zeros(len(centre))
-    together[5 : 5 + terms] = 1.5
-    return np.array(centre), np.column_stack([spread, together])
-
-
-def without_pattern(centre: FloatArray, variance: float) -> tuple[FloatArray, FloatArray]:
-    """A `prior` under which nothing is shared, and only a basin's own variance is free."""
-    centre = centre.copy()
-    centre[[0, 1, 3]] = np.log(variance), -np.inf, -np.inf
-    return centre, 1.5 * np.eye(len(centre), 1)
-
-
-def _saturated(features: FloatArray) -> FloatArray:
-    """Levelling off keeps the variance within reason far outside the gages' range."""
-    return _SATURATION * np.tanh(features / _SATURATION)
+    share, lengths = variance / 4, [1.5 * np.sqrt(terms)] * terms
+    centre = np.log([share, share, 0.3, *lengths, share, 1.0, *lengths])
+    # The terms have one length in the rough field, and lengths about a common one in the smooth.
+    together = np.full((terms, 1), _VAGUE)
+    loosely = np.column_stack([together, _FIRM * np.eye(terms)])
+    return centre, linalg.block_diag(_VAGUE * np.eye(3), together, _VAGUE * np.eye(2), loosely)

@@ -55,20 +55,17 @@ def vectors():
 
 def peer_covariance(error, features):
     """From scikit-learn's Matern kernels."""
-    lengths = [error.similar_range] * 3 + list(error.term_lengths)
-    scale = np.exp(3 * np.tanh(features / 3) @ error.growth)
-    return np.outer(scale, scale) * (
-        error.own_variance * np.eye(len(features))
-        + error.nearby_variance * Matern(error.nearby_range, nu=0.5)(features[:, :3])
-        + error.similar_variance * Matern(lengths, nu=1.5)(features)
-    )
+    covariance = error.own_variance * np.eye(len(features))
+    for field, order in zip(error.fields, (0.5, 1.5), strict=True):
+        covariance += field.variance * Matern(field.lengths[[0, 0, 0, 1, 2]], nu=order)(features)
+    return covariance
 
 
 def test_the_likelihood_is_that_of_the_error_contrasts(blocks):
     contrasts = linalg.null_space(np.vstack([block.design for block in blocks]).T)
     seen, gaps = contrasts.T @ np.concatenate([block.response for block in blocks]), []
     for vector in vectors():
-        error = ModelError.from_vector(vector)
+        error = ModelError.from_logarithms(vector)
         whole = linalg.block_diag(
             *(peer_covariance(error, b.features) + b.sampling for b in blocks)
         )
@@ -106,9 +103,10 @@ def test_estimates_solve_the_kriging_equations(sample, sites, dropped, through_j
     own = np.diag(covariance)[90:]
     found = predictor.estimate_without(sites, [dropped and f"{dropped:04}"] * 5)
     assert found.mean == pytest.approx(sample.response[kept] @ weights[:-3])
-    assert found.variance == pytest.approx(own - (weights * right).sum(axis=0))
+    factor = np.exp(6 * np.tanh(features[90:] / 3) @ predictor.growth)
+    assert found.variance / factor == pytest.approx(own - (weights * right).sum(axis=0))
     known_trend = own - (shared * np.linalg.solve(among, shared)).sum(axis=0)
-    assert found.variance - found.line_variance == pytest.approx(known_trend)
+    assert found.variance - found.line_variance == pytest.approx(factor * known_trend)
 
 
 @pytest.mark.parametrize(("truth", "limit"), [(plain, 1.02), (patterned, 0.8)])
