@@ -12,7 +12,6 @@ from regionalize.io.table_writer import write_csv
 from regionalize.io.vector import write_layers
 from regionalize.notes import Note
 from regionalize.study.executors import open_mapper
-from regionalize.study.gage_table import gage_points
 from regionalize.study.manifest import MANIFEST_FILE, checksum_inputs, manifest
 from regionalize.study.map_layers import map_layers
 from regionalize.study.pipeline import compute_results, layers_of
@@ -22,9 +21,8 @@ from regionalize.study.run_folder import RunFolder, writing_run
 from regionalize.study.saved_run import MODEL_FILE, layers_to_save
 from regionalize.study.settings.study import Study
 from regionalize.study.stage_names import Stage
-from regionalize.study.stages.report import REPORT_FILE, write_report
+from regionalize.study.stages.report import REPORT_FILE, WORKBOOK_FILE, write_report
 from regionalize.study.terrain.ground import open_ground
-from regionalize.study.terrain.streams import write_variance_maps
 from regionalize.study.workspace import Workspace
 
 LAYERS_FILE = "layers/study.gpkg"
@@ -35,6 +33,7 @@ _FIRST_WRITTEN_BY = {
     "tables/gages.csv": Stage.SCREEN,
     MODEL_FILE: Stage.FIT,
     REPORT_FILE: Stage.REPORT,
+    WORKBOOK_FILE: Stage.REPORT,
 }
 
 
@@ -75,9 +74,7 @@ def run_study(
         if until is Stage.REPORT:
             with progress.stage(Stage.REPORT):
                 if results.streams:
-                    streams, gages = results.streams.drawn(), gage_points(results.inputs.gages)
-                    write_variance_maps(streams, gages, run.staging / "figures")
-                    layers |= streams
+                    layers |= results.streams.drawn()
                 write_report(results, tables, layers, record, run.staging, workspace)
         record |= {
             "until": until.value,

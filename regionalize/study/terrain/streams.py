@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,7 +24,7 @@ from regionalize.io.terrain_store import FolderStore
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.stream_gages import Donors
-from regionalize.prediction.stream_layer import VARIANCE, StreamLayer, estimate_streams
+from regionalize.prediction.stream_layer import StreamLayer, estimate_streams
 from regionalize.regression.estimates import Flag
 from regionalize.study.cache import Key, StageCache
 from regionalize.study.settings.study import Study
@@ -55,17 +55,6 @@ class StreamFiles:
         """Each layer's reaches, or as many of the largest as a figure can show."""
         folders = self.folders.items()
         return {name: largest_reaches(folder / _REACHES, _MOST_DRAWN) for name, folder in folders}
-
-
-def write_variance_maps(
-    layers: Mapping[str, gpd.GeoDataFrame], gages: gpd.GeoSeries, folder: Path
-) -> None:
-    from regionalize.report.style import PRINT_DPI
-    from regionalize.report.variance_map import variance_map
-
-    folder.mkdir(exist_ok=True)
-    for name, reaches in layers.items():
-        variance_map(reaches, gages).savefig(folder / f"{name}_{VARIANCE}.png", dpi=PRINT_DPI)
 
 
 def check_statistics(study: Study, known: Sequence[str]) -> None:
