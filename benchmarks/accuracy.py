@@ -37,7 +37,7 @@ from regionalize.study.study_file import load_study
 from regionalize.study.workspace import Workspace
 
 PIPELINES = Path(__file__).parent.parent / "pipelines"
-STUDIES = {"CAMELS": "camels.toml", "Great Plains": "great_plains.toml"}
+AROUND_IOWA = "-96.6 < longitude < -90.1 and 40.4 < latitude < 43.5"
 
 
 def load(file):
@@ -45,6 +45,14 @@ def load(file):
     study = load_study(PIPELINES / file)
     results = compute_results(study, Stage.CORRELATION, Workspace(), Progress(quiet=True))
     return results.correlated.samples["PK1AEP"], study.models["spatial"].terms
+
+
+def networks():
+    """Each network's name, sample and terms, and whether the targets apply to it."""
+    yield "CAMELS", *load("camels.toml"), True
+    plains, terms = load("great_plains.toml")
+    yield "Great Plains", plains, terms, True
+    yield "Iowa", plains.take(np.flatnonzero(plains.gages.eval(AROUND_IOWA))), terms, False
 
 
 def models(terms):
@@ -149,14 +157,14 @@ def main():
         "--other-years", action="store_true", help="fit and score on different years"
     )
     options = parser.parse_args()
-    for name, file in STUDIES.items():
-        sample, terms = load(file)
-        sample, observed = (
-            split_by_year(sample) if options.other_years else (sample, sample.response)
-        )
+    standard = options.grouping == "random" and not options.other_years
+    for name, sample, terms, has_targets in networks():
+        observed = sample.response
+        if options.other_years:
+            sample, observed = split_by_year(sample)
         table = compare(sample, terms, Validation(10, options.grouping, options.seed), observed)
         print(f"{name}, {len(sample)} gages\n{table.round(4).to_string(na_rep='')}")
-        report_gains(name, table, targets=options.grouping == "random" and not options.other_years)
+        report_gains(name, table, targets=has_targets and standard)
         report(f"{name}: RMS sampling error", np.sqrt(np.nanmean(sample.sampling.variance)))
 
 

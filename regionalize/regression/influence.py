@@ -14,7 +14,6 @@ from regionalize.errors import FitError
 from regionalize.formatting import counted
 from regionalize.geodesy import arc_km
 from regionalize.regression.design import INTERCEPT, checked_design, design_matrix
-from regionalize.regression.equation import Equation
 from regionalize.regression.estimates import Estimates, Flag
 from regionalize.regression.fit import Fit
 from regionalize.regression.local_fits import fit_sets, full_rank
@@ -31,6 +30,9 @@ REGIONS_PER_RADIUS = (2, 4)
 """The radii that are tried where none is given typically hold this many regions' worth of gages."""
 
 _BLOCK_CELLS = 1_000_000
+_COEFFICIENT_COLUMNS = {"region": "str", "term": "str"} | dict.fromkeys(
+    ("estimate", "standard_error", "t_value", "p_value", "vif"), "float"
+)
 
 
 @dataclass(frozen=True)
@@ -175,8 +177,11 @@ class InfluenceRegression:
 def fit_influence(
     sample: Sample, terms: Sequence[str], weighting: Weighting, influence: Influence
 ) -> Fit:
-    """Choose the size and radius with the least leave-one-out error, and keep the gages."""
-    design = checked_design(sample.gages, terms)
+    """Choose the size and radius with the least leave-one-out error, and keep the gages.
+
+    No one equation serves every site, so the table of coefficients has no rows.
+    """
+    checked_design(sample.gages, terms)
     if weighting.method == "wls":
         weighting = replace(weighting, weights=weighting.weights_for(sample))
     ordered = in_id_order(sample)
@@ -197,10 +202,9 @@ def fit_influence(
     performance, residuals = held_out_fit(
         sample, held_out, sampling_variances(sample, terms, weighting)
     )
-    blank = Equation(tuple(terms), design[0], np.eye(design.shape[1]), 0.0, 1)
     return Fit(
         predictor=models[best],
-        coefficients=blank.coefficient_table(design).iloc[:0],
+        coefficients=pd.DataFrame(columns=list(_COEFFICIENT_COLUMNS)).astype(_COEFFICIENT_COLUMNS),
         performance=performance,
         residuals=residuals,
         tables={
@@ -229,6 +233,7 @@ def _candidates(
             f"A region of influence of {sizes[0]} gages is more than the {len(gages)} being "
             "fitted. Give a smaller size."
         )
+    sizes = sorted({min(size, len(gages)) for size in sizes})
     if influence.kind != "hybrid":
         return [(size, None) for size in sizes]
     if influence.radii_km:
@@ -248,9 +253,11 @@ def _notes(model: InfluenceRegression, held_out: Estimates, *, tried: int) -> It
     reach = f" within {model.radius_km:g} km" if model.radius_km else ""
     choice = f", the best of {tried} choices by leave-one-out error" if tried > 1 else ""
     yield (
-        f"Each site has its own equation, from the {min(model.size, count)} {nearest} gages"
+        f"Each site has its own equation, from the {model.size} {nearest} gages"
         f"{reach}{choice}. A gage's residual comes from its region without it."
     )
+    if model.size == count:
+        yield "A region holds every gage, so this model is a single equation."
     if widened := np.count_nonzero(held_out.flags & Flag.RADIUS_FALLBACK):
         yield (
             f"The region was widened for {widened} of {count} gages, where the radius held too "

@@ -6,6 +6,10 @@ With Lambda = L L' and L^-1 X = Q R, and k a site's covariance of model error wi
     variance = k0 - |L^-1 k|^2 + |R^-T x - Q' L^-1 k|^2
 
 An ungaged site has no sampling error, so k holds none.
+
+Left to itself, GLS may put part of the whole network's level down to a sampling error that all the
+gages share. Real records cannot tell the two apart, and the result is a low flood. So the mean of
+the gages' shared sampling errors, c' Lambda^-1 (y - X b), goes back into the intercept.
 """
 
 from dataclasses import dataclass
@@ -26,20 +30,37 @@ class Kriging:
     """L^-1, the only matrix with a row and a column for each gage."""
     basis: FloatArray
     root: FloatArray
-    """R^-1. The covariance of the coefficients is this times its transpose."""
+    """R^-1."""
     coefficients: FloatArray
     whitened_residuals: FloatArray
+    level: FloatArray
+    """L^-1 c, less its part along the basis."""
 
     @classmethod
-    def of_gages(cls, weighting: FloatArray, design: FloatArray, response: FloatArray) -> Self:
-        """`weighting` is Lambda in Fortran order; its lower triangle is read, and overwritten."""
+    def of_gages(
+        cls, weighting: FloatArray, design: FloatArray, response: FloatArray, common: FloatArray
+    ) -> Self:
+        """`weighting` is Lambda in Fortran order, and is overwritten.
+
+        `common` is c: each gage's sampling covariance with the others, summed and divided by n.
+        """
         factor = linalg.cholesky(weighting, lower=True, overwrite_a=True, check_finite=False)
         whitener = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         basis, triangle = np.linalg.qr(whitener @ design)
         root = linalg.solve_triangular(triangle, np.eye(len(triangle)))
-        whitened = whitener @ response
+        whitened = whitener @ np.column_stack([response, common])
         projection = basis.T @ whitened
-        return cls(whitener, basis, root, root @ projection, whitened - basis @ projection)
+        residuals, level = (whitened - basis @ projection).T
+        coefficients = root @ projection[:, 0]
+        coefficients[0] += level @ residuals
+        return cls(whitener, basis, root, coefficients, residuals, level)
+
+    @property
+    def covariance(self) -> FloatArray:
+        """Of the coefficients."""
+        covariance = self.root @ self.root.T
+        covariance[0, 0] += self.level @ self.level
+        return covariance
 
     def estimate(
         self, design: FloatArray, shared: FloatArray, own: float, without: IntArray
@@ -53,7 +74,7 @@ class Kriging:
         unexplained = design @ self.root - whitened @ self.basis
         mean = design @ self.coefficients + whitened @ self.whitened_residuals
         model_error = own - _row_products(whitened, whitened)
-        line = _row_products(unexplained, unexplained)
+        line = _row_products(unexplained, unexplained) + self.level @ self.level
 
         # Dropping a gage hands its weight to the others: a rank-one change to the solution.
         sites = np.flatnonzero(without >= 0)
@@ -64,9 +85,10 @@ class Kriging:
         free[free < 1e-9 * precision] = np.nan
         local_weight = _row_products(column, whitened[sites])
         weight = local_weight + _row_products(loading, unexplained[sites])
-        mean[sites] -= weight * (column @ self.whitened_residuals) / free
+        level_weight = column @ self.level
+        mean[sites] -= (weight + level_weight) * (column @ self.whitened_residuals) / free
         model_error[sites] += local_weight**2 / precision
-        line[sites] += weight**2 / free - local_weight**2 / precision
+        line[sites] += (weight**2 - level_weight**2) / free - local_weight**2 / precision
         return mean, model_error, line
 
 

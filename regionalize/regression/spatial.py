@@ -24,6 +24,7 @@ from regionalize.regression.sample import Sample
 from regionalize.regression.scoring import held_out_fit, in_id_order, sampling_variances
 from regionalize.regression.spatial_covariance import AXES, ModelError
 from regionalize.regression.terms import variables_of
+from regionalize.regression.transform import LOG_BASES
 from regionalize.regression.variance_growth import fit_growth, variance_factors
 from regionalize.regression.weighting import Weighting
 
@@ -36,7 +37,13 @@ _TILE_GAGES = 600
 
 
 def spatial_weighting(sample: Sample) -> Weighting:
-    """The fullest account of sampling error that the sample allows."""
+    """The fullest account of sampling error that the sample allows.
+
+    Without a logarithm, a sampling variance grows with the gage's own flow, and weighting by it
+    would pull every estimate down.
+    """
+    if sample.transform not in LOG_BASES:
+        return Weighting("ols")
     if sample.sampling.has_covariance:
         return Weighting("gls")
     known = (sample.sampling.variance > 0).all()
@@ -91,10 +98,12 @@ class _Network:
         whole = self.sample.sampling.covariance is not None
         tiles = np.array_split(np.arange(count), 2 if whole else count // _TILE_GAGES + 2)
         for rows in map(np.concatenate, combinations(tiles, 2)):
-            shared = model_error.shared(self.features[rows], self.features[rows])
-            np.fill_diagonal(shared, model_error.variance)
-            weighting[np.ix_(rows, rows)] = shared + self.sampling(rows)
-        return Kriging.of_gages(weighting, self.design, self.sample.response)
+            weighting[np.ix_(rows, rows)] = self.sampling(rows)
+        common = (weighting.sum(axis=0) - np.diag(weighting)) / count
+        for rows in np.array_split(np.arange(count), count**2 // _BLOCK_CELLS + 1):
+            weighting.T[rows] += model_error.shared(self.features[rows], self.features)
+        weighting[np.diag_indices(count)] += model_error.own_variance
+        return Kriging.of_gages(weighting, self.design, self.sample.response, common)
 
 
 @dataclass(frozen=True)
@@ -171,14 +180,16 @@ class SpatialEquation:
             found[:, rows] = kriging.estimate(design[rows], shared, own, without[rows])
         found[1:] *= variance_factors(features, self.growth)
         mean, model_error, line = found
-        freedom = np.maximum(self.equation.degrees_of_freedom - (without >= 0), 1.0)
+        freedom = self.equation.degrees_of_freedom - (without >= 0)
         flags |= np.where(np.isnan(mean), Flag.NO_ESTIMATE, 0)
-        return Estimates(mean, model_error + line, line, freedom, flags)
+        return Estimates(mean, model_error + line, line, freedom.astype(float), flags)
 
 
 def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
     """Estimate the covariance of model error, and then the trend under it."""
     design = checked_design(sample.gages, terms)
+    if len(sample) < design.shape[1] + 2:
+        raise FitError(f"Spatial GLS with these terms needs at least {design.shape[1] + 2} gages.")
     network = _Network(in_id_order(sample), terms)
     ordinary = solve(network.design, network.sample.response)
     if ordinary.model_error_variance <= 1e-20 * (sample.response**2).mean():
@@ -191,7 +202,7 @@ def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
     equation = Equation(
         tuple(terms),
         kriging.coefficients,
-        kriging.root @ kriging.root.T,
+        kriging.covariance,
         model_error.variance,
         ordinary.degrees_of_freedom,
     )
@@ -243,7 +254,10 @@ def _notes(network: _Network, weight: float) -> Iterator[str]:
     if network.weighting.method == "wls":
         yield "The years of record are unknown, so sampling errors are taken as independent."
     if network.weighting.method == "ols":
-        yield "Sampling variances are unknown, so they count as part of the model error."
+        yield (
+            "Sampling error counts as part of the model error. Separating them needs sampling "
+            "variances and a logarithmic response."
+        )
     if count > LIKELIHOOD_GAGES:
         yield (
             f"The covariance was estimated over {-(-count // LIKELIHOOD_GAGES)} blocks of gages. "

@@ -93,18 +93,21 @@ def test_estimates_solve_the_kriging_equations(sample, sites, dropped, through_j
     scores = (np.vstack([design, wanted])[:, 1:] - design[:, 1:].mean(0)) / design[:, 1:].std(0)
     features = np.column_stack([points / np.sqrt((points[:90] ** 2).sum(1).mean()), scores])
     covariance = peer_covariance(predictor.model_error, features)
-    covariance[:90, :90] += Weighting("gls").errors(sample, design)[0].sampling
+    sampling = Weighting("gls").errors(sample, design)[0].sampling
+    covariance[:90, :90] += sampling
+    common = np.triu(sampling, 1).mean(axis=0) + np.tril(sampling, -1).mean(axis=0)
 
     kept = [row for row in range(90) if row != dropped]
     among, shared = covariance[np.ix_(kept, kept)], covariance[kept, 90:]
     system = np.block([[among, design[kept]], [design[kept].T, np.zeros((3, 3))]])
-    right = np.vstack([shared, wanted.T])
-    weights = np.linalg.solve(system, right)
+    weights = np.linalg.solve(system, np.vstack([shared + common[kept, None], wanted.T]))[:-3]
     own = np.diag(covariance)[90:]
     found = predictor.estimate_without(sites, [dropped and f"{dropped:04}"] * 5)
-    assert found.mean == pytest.approx(sample.response[kept] @ weights[:-3])
+    assert found.mean == pytest.approx(sample.response[kept] @ weights)
     factor = np.exp(6 * np.tanh(features[90:] / 3) @ predictor.growth)
-    assert found.variance / factor == pytest.approx(own - (weights * right).sum(axis=0))
+    assert found.variance / factor == pytest.approx(
+        own + (weights * (among @ weights - 2 * shared)).sum(axis=0)
+    )
     known_trend = own - (shared * np.linalg.solve(among, shared)).sum(axis=0)
     assert found.variance - found.line_variance == pytest.approx(factor * known_trend)
 
@@ -123,6 +126,19 @@ def test_error_and_coverage_at_ungaged_sites(synthetic_sample, truth, limit):
         covered.append(np.mean((lower < true) & (true < upper)))
     assert np.sqrt(squares[1] / squares[0]) < limit
     assert 0.87 < np.mean(covered) < 0.93
+
+
+def test_the_networks_level_is_not_put_down_to_sampling_error(synthetic_sample):
+    sample = synthetic_sample(plain, count=150, error=0.05)
+    higher = replace(sample, flows=sample.flows * 10 ** (2 / np.sqrt(sample.sampling.years)))
+    by_gls = fit_equation(higher, TERMS, Weighting("gls")).residuals["residual"].mean()
+    assert by_gls > 0.05
+    assert abs(fit_spatial(higher, TERMS).residuals["residual"].mean()) < by_gls / 2
+
+
+def test_a_response_that_is_no_logarithm_is_not_pulled_down(sample):
+    fit = fit_spatial(replace(sample, transform="sqrt"), TERMS)
+    assert abs(fit.residuals["residual"].mean()) < 0.1 * fit.residuals["residual"].std()
 
 
 def test_intervals_widen_where_the_errors_are_larger(synthetic_sample, sites):
