@@ -20,26 +20,27 @@ def scores_by_statistic(scores: pd.DataFrame, label: str, *, target: float | Non
     figure, axes = labelled_axes(label, "", size=(3.5, height))
     if target is not None:
         axes.axvline(target, color=INK, linewidth=0.8, linestyle="--")
+        # A scale that took in only the scores would make a point or two look like a failure.
+        axes.update_datalim([(target - 10, 0), (min(target + 10, 100), 0)])
     offsets = (np.arange(models) - (models - 1) / 2) * min(0.14, 0.6 / models)
     for (name, values), marker, offset in zip(scores.items(), cycle(MARKERS), offsets):
         # Matplotlib leaves a label that starts with an underscore out of the legend.
         axes.plot(values, np.arange(count) + offset, marker, markersize=4, label=f" {name[:16]}")
     axes.set_yticks(range(count), [name[:22] for name in scores.index])
     axes.set_ylim(count - 0.5, -0.5)
-    axes.margins(x=0.1)
+    axes.margins(x=0.06)
     legend_above(axes)
     return figure
 
 
-def search_scores(ranking: pd.DataFrame, label: str, title: str) -> Figure:
+def search_scores(ranking: pd.DataFrame, label: str, model: str) -> Figure:
     """The best subsets' scores against their sizes. The first row is the one chosen."""
-    figure, axes = labelled_axes("Number of terms", label)
+    figure, axes = labelled_axes(f"Terms in the subset (model {model})", label)
     counts, scores = ranking["term_count"].to_numpy(), ranking["score"].to_numpy()
     axes.plot(counts[1:], scores[1:], "o", color=BLUE, alpha=0.7, markersize=4, label="Runner-up")
     axes.plot(counts[:1], scores[:1], "D", color=VERMILION, markersize=5, label="Chosen")
     axes.set_xticks(range(counts.min(), counts.max() + 1))
     axes.set_xlim(counts.min() - 0.5, counts.max() + 0.5)
-    axes.set_xlabel(f"Number of terms, {title[:30]}")
     legend_above(axes)
     return figure
 

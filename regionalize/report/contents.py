@@ -16,6 +16,7 @@ from regionalize.regression.sample import Sample
 from regionalize.regression.sampling import Concurrency
 from regionalize.regression.spatial import SpatialEquation
 from regionalize.regression.spec import ModelSpec
+from regionalize.report.formulas import symbols_for
 from regionalize.sites import SITE_ID
 
 _DESIGN_AEP = 0.01
@@ -112,6 +113,12 @@ class Contents:
         """The selected gages' rows of gages.csv, by site id."""
         table = self.tables["gages"].set_index(SITE_ID)
         return table[table.index.isin(self.selected)]
+
+    @cached_property
+    def symbols(self) -> dict[str, str]:
+        """What stands for each variable in a printed equation. The summary's get the shortest."""
+        models = [model for model in (self.by_hand, *self.models) if model]
+        return symbols_for(dict.fromkeys(name for one in models for name in one.model.variables))
 
     @cached_property
     def used(self) -> pd.Index:

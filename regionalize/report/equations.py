@@ -1,5 +1,6 @@
 """A model's equations, arranged for printing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from regionalize.regression.spatial import SpatialEquation
 from regionalize.regression.transform import LOG_BASES, untransformed
 from regionalize.regression.zeros import CensoredEquation, TwoStep
 from regionalize.report.contents import StudyModel
-from regionalize.report.formulas import Factor, Formula, digits_needed, formula, linear_sum
+from regionalize.report.formulas import Factor, Formula, Notation, digits_needed
 from regionalize.sites import REGION
 
 ELSEWHERE = "Any other (all gages)"
@@ -44,7 +45,7 @@ def equations_of(predictor: Predictor) -> dict[str, Equation]:
     return {}
 
 
-def printed_equations(model: StudyModel) -> dict[str, PrintedEquation]:
+def printed_equations(model: StudyModel, symbols: Mapping[str, str]) -> dict[str, PrintedEquation]:
     """By statistic. All have the same number of figures."""
     transform = model.model.transform
     needs = (
@@ -57,8 +58,8 @@ def printed_equations(model: StudyModel) -> dict[str, PrintedEquation]:
         for statistic, fit in model.fits.items()
         for equation in equations_of(fit.predictor).values()
     )
-    digits = max(needs, default=3)
-    return {statistic: _printed(model, statistic, digits) for statistic in model.fits}
+    notation = Notation(symbols, max(needs, default=3))
+    return {statistic: _printed(model, statistic, notation) for statistic in model.fits}
 
 
 def covariance_table(model: StudyModel) -> pd.DataFrame:
@@ -89,11 +90,11 @@ def range_table(model: StudyModel) -> pd.DataFrame:
     )
 
 
-def _printed(model: StudyModel, statistic: str, digits: int) -> PrintedEquation:
+def _printed(model: StudyModel, statistic: str, notation: Notation) -> PrintedEquation:
     predictor, transform = model.fits[statistic].predictor, model.model.transform
     formulas = {
-        region: formula(
-            equation.terms, _with_correction(model, statistic, equation), transform, digits
+        region: notation.formula(
+            equation.terms, _with_correction(model, statistic, equation), transform
         )
         for region, equation in equations_of(predictor).items()
     }
@@ -105,7 +106,8 @@ def _printed(model: StudyModel, statistic: str, digits: int) -> PrintedEquation:
         return replace(printed, zero_below=float(limit))
     if isinstance(predictor, TwoStep):
         odds = predictor.logistic
-        return replace(printed, log_odds=linear_sum(odds.terms, odds.coefficients, digits + 1))
+        finer = replace(notation, digits=notation.digits + 1)
+        return replace(printed, log_odds=finer.linear_sum(odds.terms, odds.coefficients))
     return printed
 
 

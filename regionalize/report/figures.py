@@ -1,10 +1,12 @@
 """Which figures a study has, and the data that each of their panels is drawn from."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from regionalize.prediction.stream_layer import VARIANCE
 from regionalize.report import comparison_plots, record_plots, static_maps
 from regionalize.report.contents import Contents
 from regionalize.report.curves import whole_curve
@@ -13,6 +15,7 @@ from regionalize.report.labels import response_units, typeset_units
 from regionalize.report.map_classes import flow_classes, residual_classes
 from regionalize.report.model_figures import model_figures
 from regionalize.report.panels import Panel
+from regionalize.report.variance_map import variance_map
 from regionalize.sites import SITE_ID
 
 Figures = dict[str, list[Panel]]
@@ -33,6 +36,7 @@ def plan_figures(contents: Contents, geography: Geography | None) -> Figures:
     if geography:
         figures["gage_map"] = list(_gage_map(contents, geography))
         figures["results_map"] = list(_results_map(contents, geography))
+        figures["variance_map"] = list(_variance_maps(geography))
     figures |= model_figures(contents)
     return {name: panels for name, panels in figures.items() if panels}
 
@@ -65,11 +69,15 @@ def _trends(contents: Contents) -> Iterator[Panel]:
 def _frequency(contents: Contents) -> Iterator[Panel]:
     if contents.curves:
         longest = max(contents.curves, key=lambda curve: curve.years)
+        name = contents.gages.get("name", pd.Series()).dropna().get(longest.site_id, longest.name)
         yield Panel(
             "frequency_curve",
             f"The frequency curve of gage {longest.site_id}",
             record_plots.annual_maximum_curve,
-            {"fit": whole_curve(longest), "units": typeset_units(contents.units)},
+            {
+                "fit": whole_curve(replace(longest, name=name)),
+                "units": typeset_units(contents.units),
+            },
         )
 
 
@@ -98,7 +106,7 @@ def _search(contents: Contents) -> Iterator[Panel]:
                 {
                     "ranking": ranking[["term_count", "score"]],
                     "label": f"{criterion.upper()} of {statistic} {units}",
-                    "title": model.name,
+                    "model": model.name,
                 },
             )
 
@@ -129,6 +137,16 @@ def _comparison(contents: Contents) -> Iterator[Panel]:
 def _gage_map(contents: Contents, geography: Geography) -> Iterator[Panel]:
     arguments = {"geography": geography, "used": contents.used}
     yield Panel("map_gages", "Map of the gages", static_maps.gage_map, arguments)
+
+
+def _variance_maps(geography: Geography) -> Iterator[Panel]:
+    for model, streams in geography.streams.items():
+        yield Panel(
+            f"{streams.layer}_{VARIANCE}",
+            f"Map of the variance of prediction of {model}",
+            variance_map,
+            {"reaches": streams.reaches[["model", VARIANCE, "geometry"]], "gages": geography.gages},
+        )
 
 
 def _results_map(contents: Contents, geography: Geography) -> Iterator[Panel]:

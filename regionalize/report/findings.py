@@ -29,12 +29,17 @@ _FAILED_CHECKS = {
 
 
 def needs_attention(contents: Contents) -> list[str]:
-    """The faults of the recommended model, then the run's own warnings."""
-    found: list[str] = []
-    if model := contents.recommended:
-        found += _of_errors(contents, model)
-        found += _of_terms(contents, model)
-        found += _of_residuals(contents, model)
+    """The faults of the models on the first page, then the run's own warnings."""
+    shown = {model.name: model for model in (contents.recommended, contents.by_hand) if model}
+    faults: dict[str, list[str]] = {}
+    for name, model in shown.items():
+        for check in (_of_errors, _of_terms, _of_residuals):
+            for text in check(contents, model):
+                faults.setdefault(text, []).append(name)
+    found = [
+        text if len(names) == len(shown) else f"Model {names[0]}: {text}"
+        for text, names in faults.items()
+    ]
     found += (note.text for notes in contents.notes.values() for note in notes if note.attention)
     return list(dict.fromkeys(found))
 

@@ -1,23 +1,35 @@
 """Equations as engineers write them: a product of powers, with enough figures to work by hand."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 
 import numpy as np
 
 from regionalize.arrays import FloatArray
 from regionalize.formatting import significant
-from regionalize.regression.terms import parse_term
+from regionalize.regression.terms import Step, parse_term
 from regionalize.regression.transform import LOG_BASES, POWERS, Transform
 
 ROUNDING_TOLERANCE = 0.005
 """The most that rounding may change a printed equation's flow at any gage, as a share."""
 MINUS = "\N{MINUS SIGN}"
-TIMES = " \N{MULTIPLICATION SIGN} "
+TIMES = "\N{MULTIPLICATION SIGN}"
 
 _DIGITS = range(3, 13)
-_LOGARITHM = re.compile(r"(?:log10|ln)\s*\((.*)\)", re.DOTALL)
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_OPERATORS = {
+    "+": (" + ", _SUM),
+    "-": (f" {MINUS} ", _SUM),
+    "*": (f" {TIMES} ", _PRODUCT),
+    "/": (" / ", _PRODUCT),
+    "^": ("^", _POWER),
+}
+_OF_TWO = ("logN", "min", "max")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# The flow, a region's constant, the log odds of no flow, and the base of natural logarithms.
+_RESERVED = ("Q", "C", "L", "e")
 
 
 @dataclass(frozen=True)
@@ -30,35 +42,88 @@ Formula = tuple[Factor, ...]
 """The product of its factors. In a power form the first is the constant."""
 
 
-def formula(
-    terms: Sequence[str], coefficients: FloatArray, transform: Transform, digits: int
-) -> Formula:
-    """The flow that an equation gives, from coefficients with the intercept first.
+def symbols_for(variables: Iterable[str]) -> dict[str, str]:
+    """The shortest capitals that tell the variables apart. A name of one capital keeps it.
 
-    >>> factors = formula(["log10(area)", "forest"], np.array([1, 0.75, -0.2]), "log10", 3)
-    >>> [(factor.base, factor.exponent.replace(MINUS, "-")[:6]) for factor in factors]
-    [('10.0', ''), ('area', '0.750'), ('10', '-0.200')]
+    >>> symbols_for(["area_km2", "slope", "streams", "clay", "A"])
+    {'A': 'A', 'area_km2': 'AR', 'slope': 'S', 'streams': 'ST', 'clay': 'CL'}
     """
-    if transform in POWERS:
-        line = linear_sum(terms, coefficients, digits)
-        power = round(1 / POWERS[transform])
-        return (Factor(line) if power == 1 else Factor(f"({line})", str(power)),)
-    constant, *exponents = coefficients * _scales(terms, transform)
-    factors, others = [Factor(_number(LOG_BASES[transform] ** constant, digits))], []
-    for term, exponent in zip(terms, exponents, strict=True):
-        if argument := _argument_of_logarithm(term):
-            factors.append(Factor(_bracketed(argument), _number(exponent, digits)))
-        else:
-            others.append(_product(exponent, term, digits))
-    base = "10" if transform == "log10" else "e"
-    return (*factors, *(Factor(base, other) for other in others))
+    symbols: dict[str, str] = {}
+    for name in sorted(variables, key=lambda name: len(name) > 1):
+        letters = re.sub("[^A-Z]", "", name.upper()) or "X"
+        candidates = chain(
+            (letters[:length] for length in (1, 2, 3)),
+            (letters[:2] + chr(ord("A") + extra % 26) * (1 + extra // 26) for extra in count()),
+        )
+        taken = (*_RESERVED, *symbols.values())
+        symbols[name] = next(symbol for symbol in candidates if symbol not in taken)
+    return symbols
 
 
-def linear_sum(terms: Sequence[str], coefficients: FloatArray, digits: int) -> str:
-    text = _number(coefficients[0], digits)
-    for term, slope in zip(terms, coefficients[1:], strict=True):
-        text += f" {MINUS if slope < 0 else '+'} {_product(abs(slope), term, digits)}"
-    return text
+@dataclass(frozen=True)
+class Notation:
+    """How a model's equations are written."""
+
+    symbols: Mapping[str, str]
+    digits: int
+
+    def formula(
+        self, terms: Sequence[str], coefficients: FloatArray, transform: Transform
+    ) -> Formula:
+        """The flow that an equation gives, from coefficients with the intercept first.
+
+        >>> notation = Notation({"area": "A", "forest": "F"}, 3)
+        >>> found = notation.formula(["log10(area)", "forest"], np.array([1, 0.75, 0.2]), "log10")
+        >>> [(factor.base, factor.exponent) for factor in found]
+        [('10.0', ''), ('A', '0.750'), ('10', '0.200 F')]
+        """
+        if transform in POWERS:
+            line = self.linear_sum(terms, coefficients)
+            power = round(1 / POWERS[transform])
+            return (Factor(line) if power == 1 else Factor(f"({line})", str(power)),)
+        constant, *exponents = coefficients * _scales(terms, transform)
+        powers, others = [Factor(self._number(LOG_BASES[transform] ** constant))], []
+        for term, exponent in zip(terms, exponents, strict=True):
+            if _logarithm_in(term):
+                argument = _bracketed(*self._written(parse_term(term).steps[:-1]), under=_ATOM)
+                powers.append(Factor(argument, self._number(exponent)))
+            else:
+                base = "10" if transform == "log10" else "e"
+                others.append(Factor(base, self._product(exponent, term)))
+        return (*powers, *others)
+
+    def linear_sum(self, terms: Sequence[str], coefficients: FloatArray) -> str:
+        text = self._number(coefficients[0])
+        for term, slope in zip(terms, coefficients[1:], strict=True):
+            text += f" {MINUS if slope < 0 else '+'} {self._product(abs(slope), term)}"
+        return text
+
+    def _product(self, coefficient: float, term: str) -> str:
+        text = _bracketed(*self._written(parse_term(term).steps), under=_POWER)
+        return f"{self._number(coefficient)} {text if text[0].isalpha() else f'{TIMES} {text}'}"
+
+    def _number(self, value: float) -> str:
+        mantissa, _, power = significant(value, self.digits).partition("e")
+        raised = power and f" {TIMES} 10{str(int(power)).translate(_RAISED)}"
+        return mantissa.replace("-", MINUS) + raised
+
+    def _written(self, steps: Sequence[Step]) -> tuple[str, int]:
+        """A term in symbols, and how tightly its outermost operation binds."""
+        stack: list[tuple[str, int]] = []
+        for kind, value in steps:
+            if kind != "apply":
+                stack.append((self.symbols[value] if kind == "name" else value, _ATOM))
+            elif value == "negate":
+                stack.append((MINUS + _bracketed(*stack.pop(), under=_ATOM), _SUM))
+            elif value in _OPERATORS:
+                sign, binding = _OPERATORS[value]
+                right = _bracketed(*stack.pop(), under=binding + 1)
+                left = _bracketed(*stack.pop(), under=binding + (value == "^"))
+                stack.append((left + sign + right, binding))
+            else:
+                arguments = [stack.pop()[0] for _ in range(1 + (value in _OF_TWO))]
+                stack.append((f"{value}({', '.join(reversed(arguments))})", _ATOM))
+        return stack[0]
 
 
 def digits_needed(
@@ -86,30 +151,19 @@ def digits_needed(
 
 def _scales(terms: Sequence[str], transform: Transform) -> FloatArray:
     """What turns each coefficient into an exponent, where a term's logarithm has another base."""
-    own = np.log(LOG_BASES[transform])
-    functions = (_argument_of_logarithm(t) and parse_term(t).steps[-1][1] for t in terms)
-    return np.array([1.0, *(own / np.log(LOG_BASES[name]) if name else 1.0 for name in functions)])
+    bases = [LOG_BASES[_logarithm_in(term) or transform] for term in terms]
+    return np.log(LOG_BASES[transform]) / np.log([LOG_BASES[transform], *bases])
 
 
-def _argument_of_logarithm(term: str) -> str:
-    match = _LOGARITHM.fullmatch(term.strip())
-    outermost = parse_term(term).steps[-1] in (("apply", name) for name in LOG_BASES)
-    return match[1].strip() if match and outermost else ""
+def _logarithm_in(term: str) -> str:
+    """The logarithm that is a term's outermost function, if it is one."""
+    kind, name = parse_term(term).steps[-1]
+    return name if kind == "apply" and name in LOG_BASES else ""
 
 
-def _product(coefficient: float, term: str, digits: int) -> str:
-    kind, last = parse_term(term).steps[-1]
-    loose = kind == "apply" and last in ("+", "-", "negate")
-    return f"{_number(coefficient, digits)}{TIMES}{f'({term})' if loose else term}"
-
-
-def _bracketed(expression: str) -> str:
-    return expression if len(parse_term(expression).steps) == 1 else f"({expression})"
+def _bracketed(text: str, binding: int, *, under: int) -> str:
+    return f"({text})" if binding < under else text
 
 
 def _rounded(values: FloatArray, digits: int) -> FloatArray:
     return np.array([float(f"{value:.{digits}g}") for value in values])
-
-
-def _number(value: float, digits: int) -> str:
-    return significant(value, digits).replace("-", MINUS)

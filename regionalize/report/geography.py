@@ -20,11 +20,12 @@ _FINEST_DEGREES = 1e-5
 
 @dataclass(frozen=True)
 class Streams:
+    layer: str
     reaches: gpd.GeoDataFrame
     """Smallest first."""
     statistics: tuple[str, ...]
-    given: int
-    """How many reaches there were before thinning."""
+    is_thinned: bool
+    """Whether the study may have smaller reaches than these."""
 
 
 @dataclass(frozen=True)
@@ -86,20 +87,21 @@ def simplified(shapes: gpd.GeoSeries, most_vertices: int) -> gpd.GeoSeries:
 
 def _streams(contents: Contents) -> dict[str, Streams]:
     by_model = {
-        model: reaches[reaches.geometry.notna() & ~reaches.is_empty]
+        model: (name, reaches)
         for name, layer in contents.layers.items()
         if name.partition("_")[0] == "streams"
         for model, reaches in layer.groupby("model", sort=False)
     }
     found = {}
-    for model, reaches in by_model.items():
+    for model, (layer_name, reaches) in by_model.items():
         statistics = tuple(name for name in contents.statistics if f"{name}_lower" in reaches)
         most = min(MOST_REACHES, MOST_REACH_ESTIMATES // max(len(statistics), 1)) // len(by_model)
         # Dropping the smallest first leaves every stream joined to its river.
-        kept = reaches.sort_values(AREA, kind="stable").tail(most).reset_index(drop=True)
+        kept = reaches.sort_values(AREA, kind="stable").tail(most)
+        kept = kept[~(kept.geometry.isna() | kept.is_empty)].reset_index(drop=True)
         kept = kept.set_geometry(simplified(kept.geometry, _REACH_VERTICES // len(by_model)))
         if len(kept):
-            found[model] = Streams(kept, statistics, len(reaches))
+            found[model] = Streams(layer_name, kept, statistics, len(reaches) >= most)
     return found
 
 

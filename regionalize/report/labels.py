@@ -19,17 +19,16 @@ _METHODS = {
     "kendall-theil": "the Kendall-Theil line",
     "index-flood": "the index-flood method",
 }
-_FEATURES = {
+_FEATURES: dict[str | None, str] = {
     "intercepts": "a constant for each region",
     "slopes": "a constant and slopes for each region",
     "separate": "a separate equation for each region",
-    "geographic": "refitted for each site to the nearest gages",
-    "predictor": "refitted for each site to the most similar gages",
-    "hybrid": "refitted for each site to similar gages nearby",
-    "tobit": "zero flows censored (Tobit)",
+    "geographic": "an equation for each site from the nearest gages",
+    "predictor": "an equation for each site from the most similar gages",
+    "hybrid": "an equation for each site from similar gages nearby",
     "logistic": "a logistic equation for the chance of zero flow",
-    "parametric": "corrected from the median to the mean, for normal errors",
-    "smearing": "corrected from the median to the mean by smearing",
+    "parametric": "a parametric correction from the median to the mean",
+    "smearing": "a smearing correction from the median to the mean",
 }
 
 
@@ -67,14 +66,19 @@ def response_label(statistic: str, transform: Transform, units: str) -> str:
 
 def term_label(term: str, contents: Contents) -> str:
     """An axis label, with the units that the term's variables are in."""
-    units = (contents.variables[name].units for name in parse_term(term).variables)
-    return f"{term}, in {' and '.join(dict.fromkeys(map(typeset_units, units)))}"
+    parsed = parse_term(term)
+    each = (typeset_units(contents.variables[name].units) for name in parsed.variables)
+    units = " and ".join(dict.fromkeys(each))
+    return f"{term} ({units})" if len(parsed.steps) == 1 else f"{term}, in {units}"
 
 
 def describe_model(model: StudyModel) -> str:
     """How the model was fitted, as a phrase."""
     methods = " or ".join(_METHODS[method] for method in dict.fromkeys(model.methods.values()))
-    return "; ".join((methods, *_features(model)))
+    if model.spec.zeros == "tobit":
+        methods = "censored (Tobit) regression"
+    features = " and ".join(_features(model))
+    return f"{methods}, with {features}" if features else methods
 
 
 def _features(model: StudyModel) -> Iterator[str]:
@@ -84,6 +88,6 @@ def _features(model: StudyModel) -> Iterator[str]:
     if spec.propose_regions:
         yield "regions drawn from the residuals"
     kinds = (spec.regions, spec.influence and spec.influence.kind, spec.zeros, spec.bias_correction)
-    yield from (_FEATURES[kind] for kind in kinds if kind)
+    yield from (_FEATURES[kind] for kind in kinds if kind in _FEATURES)
     if spec.response not in LOG_BASES:
-        yield "flows untransformed" if spec.response == "none" else f"the {spec.response} of flow"
+        yield "flows untransformed" if spec.response == "none" else f"{spec.response} of flow"

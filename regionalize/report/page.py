@@ -19,7 +19,7 @@ from regionalize.report.contents import Contents
 from regionalize.report.figures import Figures
 from regionalize.report.findings import needs_attention
 from regionalize.report.formulas import ROUNDING_TOLERANCE
-from regionalize.report.geography import MOST_REACHES, MOST_SITES, Geography
+from regionalize.report.geography import MOST_SITES, Geography
 from regionalize.report.map_data import map_data
 from regionalize.report.model_figures import MOST_TERMS
 from regionalize.report.script_data import curve_data, packed, study_data
@@ -43,7 +43,7 @@ _SECTIONS = {
     "diagnostics": "Diagnostics",
     "consistency": "Consistency",
     "example": "Worked example",
-    "ungaged": "Ungaged sites",
+    "ungaged": "Ungaged estimates",
     "references": "References",
 }
 _STYLES = ("page", "tables", "tools", "print")
@@ -131,7 +131,7 @@ def _environment(contents: Contents) -> jinja2.Environment:
         "describe_model": labels.describe_model,
         "response_name": labels.response_name,
         "response_units": partial(labels.response_units, units=contents.units),
-        "printed_equations": equations.printed_equations,
+        "printed_equations": partial(equations.printed_equations, symbols=contents.symbols),
         "covariance_table": equations.covariance_table,
         "range_table": equations.range_table,
         "pooled_ranges": overviews.pooled_ranges,
@@ -141,7 +141,6 @@ def _environment(contents: Contents) -> jinja2.Environment:
         "values_by_gage": partial(overviews.values_by_gage, contents),
         "as_named": lambda names: [(name, name) for name in names],
         "limits": {
-            "reaches": MOST_REACHES,
             "rounding": f"{ROUNDING_TOLERANCE:.1%}",
             "terms": MOST_TERMS,
             "sites": MOST_SITES,

@@ -61,7 +61,7 @@ def labelled_axes(
     axes.set_xlabel(wrapped(x_label, round(_LABEL_CHARACTERS * size[0] / HALF_WIDTH[0])))
     axes.set_ylabel(wrapped(y_label, round(_LABEL_CHARACTERS * size[1] / HALF_WIDTH[0])))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(_round_ticks())
         axis.set_major_formatter(FuncFormatter(_tick))
     axes.tick_params(labelsize=8)
     return figure, axes
@@ -92,7 +92,7 @@ def logarithmic(axes: Axes, *names: str) -> None:
         low, high = axis.get_view_interval()
         decades = np.log10(high / low)
         if decades < 0.8:
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(_round_ticks())
         else:
             multiples = (1.0, 2.0, 5.0) if decades < 2 else (1.0,)
             axis.set_major_locator(LogLocator(subs=multiples, numticks=7))
@@ -105,6 +105,10 @@ def legend_above(axes: Axes, *, columns: int = 2) -> None:
     axes.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1, columnspacing=1
     )
+
+
+def _round_ticks() -> MaxNLocator:
+    return MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3)
 
 
 def _tick(value: float, _position: int) -> str:

@@ -64,8 +64,8 @@ def correlation_against_distance(concurrency: Concurrency, series: str) -> Figur
     per_unit = KM_PER[curve.distance_unit]
     figure, axes = labelled_axes(
         f"Distance between gages ({curve.distance_unit})",
-        "Correlation (dimensionless)",
-        size=(5.2, 3.3),
+        f"Correlation of {series} (dimensionless)",
+        size=(4.8, 3.3),
     )
     gages = slice(None, None, -(-len(concurrency.series) // MOST_PAIRED_GAGES))
     years = concurrency.fitted_min_years or MIN_CONCURRENT_YEARS
@@ -74,7 +74,8 @@ def correlation_against_distance(concurrency: Concurrency, series: str) -> Figur
     )
     distance, correlation = pairs["distance_km"] / per_unit, pairs["correlation"]
     drawn = slice(None, None, len(pairs) // MOST_PAIRS_DRAWN + 1)
-    draw_points(axes, distance.iloc[drawn], correlation.iloc[drawn], color=GREY, label="Pair")
+    draw_points(axes, distance.iloc[drawn], correlation.iloc[drawn], color=GREY)
+    draw_points(axes, [], [], color=GREY, label="Pair of gages")
     farthest = distance.max() if len(pairs) else 100.0
     if len(pairs) > 10 * _DISTANCE_CLASSES:
         # Narrower classes at short distances, where the curve is steep and matters most.
@@ -85,6 +86,5 @@ def correlation_against_distance(concurrency: Concurrency, series: str) -> Figur
         axes.plot(means["x"], means["y"], "D", label="Class mean", zorder=3, **look)
     along = farthest * np.linspace(0, 1, 200) ** 2
     axes.plot(along, curve.at(along * per_unit), color=BLUE, linewidth=1.6, label="Curve used")
-    axes.set_title(series.capitalize(), loc="right", color=GREY, fontsize=8)
     legend_above(axes, columns=3)
     return figure

@@ -45,7 +45,7 @@ def residuals_against_fitted(
 def normal_probability(standardized: FloatArray) -> Figure:
     """On Blom's plotting positions."""
     figure, axes = labelled_axes(
-        "Normal quantile (standard deviations)", "Standardized residual (standard deviations)"
+        "Normal quantile (dimensionless)", "Standardized residual (dimensionless)"
     )
     ranks = np.arange(1, len(standardized) + 1)
     expected = special.ndtri((ranks - 0.375) / (len(ranks) + 0.25))
@@ -87,7 +87,7 @@ def leverage_and_influence(residuals: pd.DataFrame) -> Figure:
 
 
 def observed_against_estimated(observed: FloatArray, estimated: FloatArray, label: str) -> Figure:
-    figure, axes = labelled_axes(f"Estimated without the gage, {label}", f"Observed {label}")
+    figure, axes = labelled_axes(f"Estimated {label}", f"Observed {label}")
     shown = (observed > 0) & (estimated > 0)
     if shown.any():
         ends = [min(observed[shown].min(), estimated[shown].min())]

@@ -19,11 +19,13 @@ from regionalize.study.results import Results
 from regionalize.study.settings.study import Study
 from regionalize.study.site_files import label
 from regionalize.study.stages.fit import FittedModel
+from regionalize.study.terrain.ground import from_terrain
 
 _MEASURED = {
     "area_km2": Variable("km2", "Drainage area"),
     "area_mi2": Variable("mi2", "Drainage area"),
     "perimeter_km": Variable("km", "Perimeter of the basin"),
+    "shape": Variable("ratio", "Compactness of the basin"),
     **dict.fromkeys(("longitude", "latitude"), Variable("degrees", "At the outlet")),
     **dict.fromkeys(
         ("centroid_longitude", "centroid_latitude"), Variable("degrees", "At the basin's centroid")
@@ -118,7 +120,9 @@ def _variable(name: str, study: Study) -> Variable:
     if name.count("_per_") > units.count("/"):
         units = ""
     if (layer := study.attributes.get(name)) is None:
-        return _MEASURED.get(name, Variable(units, ""))
+        measured = study.terrain and from_terrain([name], study.attributes)
+        source = "Measured on the terrain" if measured else "Given with the gages"
+        return _MEASURED.get(name, Variable(units, source))
     what = f"{layer.quantile:g} quantile" if layer.quantile is not None else layer.statistic
     source = f"{what.capitalize()} of {layer.path.name}"
     if layer.column:

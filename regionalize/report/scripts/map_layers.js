@@ -90,7 +90,8 @@ function streamLayer(study, data) {
         const pathOf = (_, index) => shapesOf(streams).path((row) => (classes?.of[row] ?? -1) === index - 1);
         drawn = { streams, classes, paths: styles.map(pathOf) };
       }
-      drawn.paths.forEach((path, index) => view.drawPath(path, styles[index]));
+      const weight = Math.min(Math.max((view.scale * (streams.bounds[2] - streams.bounds[0])) / 700, 0.5), 1);
+      styles.forEach(({ stroke, width }, index) => view.drawPath(drawn.paths[index], { stroke, width: weight * width }));
     },
     legend(choice) {
       const streams = streamsOf(choice);

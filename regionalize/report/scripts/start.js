@@ -2,6 +2,7 @@
 
 async function start() {
   startTables();
+  unfoldForPrinting();
   followReading();
   const [study, map, curves] = await Promise.all(["study", "map", "curves"].map(readData));
   startCalculator(study);

@@ -45,9 +45,14 @@ function studentQuantile(probability, freedom) {
 
 const normalDensity = (z) => Math.exp((-z * z) / 2) / Math.sqrt(2 * Math.PI);
 
-/** By the series of Abramowitz and Stegun, 26.2.11. */
+/** By a series, or in the tails by a continued fraction (Abramowitz and Stegun, 26.2.11, 14). */
 function normalProbability(z) {
-  if (Math.abs(z) > 8) return z > 0 ? 1 : 0;
+  if (Math.abs(z) > 2) {
+    let fraction = Math.abs(z);
+    for (let n = 200; n > 0; n--) fraction = Math.abs(z) + n / fraction;
+    const tail = normalDensity(z) / fraction;
+    return z > 0 ? 1 - tail : tail;
+  }
   let sum = 0;
   for (let term = z, n = 3; Math.abs(term) > 1e-17; term *= (z * z) / n, n += 2) sum += term;
   return 0.5 + normalDensity(z) * sum;

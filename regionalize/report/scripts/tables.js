@@ -31,7 +31,8 @@ function sortBy(table, heading) {
 
 function cellNumber(text) {
   if (text.startsWith("<")) return 0;
-  return Number(text.replaceAll("−", "-").replaceAll(",", "").replace("inf", "Infinity"));
+  const plain = text.normalize("NFKC").replace(" × 10", "e").replaceAll("−", "-");
+  return Number(plain.replaceAll(",", "").replace("inf", "Infinity"));
 }
 
 function addFilter(table) {
@@ -44,6 +45,13 @@ function addFilter(table) {
   const label = "Filter rows";
   const field = { type: "search", class: "filter", placeholder: label, "aria-label": label, input };
   table.parentElement.before(html("input", field));
+}
+
+/** Equations are printed even where they are folded on screen. */
+function unfoldForPrinting() {
+  addEventListener("beforeprint", () => {
+    for (const details of document.querySelectorAll("details.essential")) details.open = true;
+  });
 }
 
 function followReading() {
