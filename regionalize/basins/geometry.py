@@ -149,5 +149,8 @@ def _centroids(polygons: np.ndarray) -> FloatArray:
         np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
         for east, north in (np.radians(points).T for points in ends)
     )
-    x, y, z = (np.bincount(owner, axis, len(polygons)) for axis in np.cross(start, end - start).T)
+    # An edge counts by its angle, where the cross product gives only the angle's sine.
+    chord = end - start
+    turns = np.cross(start, chord) * (1 + (chord**2).sum(axis=1, keepdims=True) / 6)
+    x, y, z = (np.bincount(owner, axis, len(polygons)) for axis in turns.T)
     return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])

@@ -56,3 +56,11 @@ def test_every_way_of_crossing_the_antimeridian_agrees():
 def test_a_basin_with_no_polygon_has_no_measures():
     assert measured(None, shapely.Polygon()).isna().all(axis=None)
     assert measured().empty
+
+
+def test_the_centroid_of_a_small_triangle_is_not_its_circumcentre():
+    corners = [(1e6, 1.8e6), (1e6 + 1500, 1.8e6), (1e6, 1.8e6 + 1000)]
+    triangle = gpd.GeoSeries([shapely.Polygon(corners)], crs=5070)
+    expected = triangle.centroid.to_crs(4326)[0]
+    found = basin_geometry(triangle).loc[0, ["centroid_longitude", "centroid_latitude"]]
+    assert found.tolist() == pytest.approx([expected.x, expected.y], abs=1e-6)
