@@ -27,6 +27,7 @@ _NAMES = {
     "records.histogram": ("Histogram", "fit_histogram"),
     "records.peaks": ("PeakRecord",),
     "records.trends": ("mann_kendall", "step_test"),
+    "study.terrain.point_estimate": ("estimate",),
 }
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_MODULES)

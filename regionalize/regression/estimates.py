@@ -26,8 +26,7 @@ class Flag(IntFlag):
     ORDER_REPAIRED = 1024
     LIKELY_ZERO = 2048
     TRUNCATED = 4096
-    GAGE_WEIGHTED = 8192
-    APPROXIMATE_LOCATION = 16384
+    APPROXIMATE_LOCATION = 8192
 
 
 FLAG_MEANINGS = {
@@ -44,7 +43,6 @@ FLAG_MEANINGS = {
     Flag.ORDER_REPAIRED: "adjusted so that estimates rise as the AEP falls",
     Flag.LIKELY_ZERO: "the flow is more likely zero than not",
     Flag.TRUNCATED: "the basin is cut off by the edge of the terrain",
-    Flag.GAGE_WEIGHTED: "weighted with a gage on the same stream",
     Flag.APPROXIMATE_LOCATION: "the outlet stands in for the basin's centroid, or the reverse",
 }
 
