@@ -3,22 +3,35 @@
 import geopandas as gpd
 import pandas as pd
 
+from regionalize.errors import InputError
 from regionalize.io.table import Table
 from regionalize.io.vector import clean_layer
 from regionalize.sites import SITE_ID
 from regionalize.study.settings.inputs import SiteTable
-from regionalize.study.site_files import SiteFile, site_file
+from regionalize.study.site_files import ID_NAMES, SiteFile, site_file
 
 _NAME = "The DataFrame"
 
 
-def sites_of(frame: pd.DataFrame, *, id: str | None = None) -> SiteFile:
-    """Ids come from the `id` column, else the index, else a column such as site_no."""
-    if id is None and (frame.index.name or frame.index.dtype.kind not in "iu"):
+def sites_of(frame: pd.DataFrame, *, id: str | None = None, to_join: bool = False) -> SiteFile:
+    """Ids come from the `id` column, else the index, else a column such as site_no.
+
+    An unnamed index of integers may be mere row numbers, so it is the last resort, and none at all
+    for sites that are `to_join` to others.
+    """
+    if isinstance(frame, gpd.GeoSeries):
+        frame = gpd.GeoDataFrame(geometry=frame)
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"The sites must be a DataFrame, not a {type(frame).__name__}.")
+    numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
+    if id is None and numbered:
+        id = Table.from_frame(frame.head(0), _NAME).find(*ID_NAMES)
+        if id is None and to_join:
+            raise InputError("The gages need ids. Name their column with id=, or name the index.")
+    if id is None:
         id = str(frame.index.name or SITE_ID)
         frame = frame.drop(columns=id, errors="ignore").rename_axis(id)
     geometry = None
     if isinstance(frame, gpd.GeoDataFrame) and frame.active_geometry_name:
         geometry = clean_layer(frame, _NAME).geometry
-    settings = SiteTable.model_construct(id=id)
-    return site_file(Table.from_frame(frame, _NAME), settings, geometry, number_rows=True)
+    return site_file(Table.from_frame(frame, _NAME), SiteTable.model_construct(id=id), geometry)

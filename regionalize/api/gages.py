@@ -117,7 +117,7 @@ def sampling_covariance(
 ) -> SamplingCovariance:
     """`gages` gives longitude and latitude. Other keywords are the keys of [correlation]."""
     settings = validated(Correlation, correlation, folder=Path(), source="sampling_covariance")
-    placed = sites_of(gages, id=id).frame
+    placed = sites_of(gages, id=id, to_join=True).frame
     shared = placed.index.intersection(statistics.flows.index).sort_values()
     found = correlate(settings, placed.loc[shared], statistics._found, Workspace())
     if found.obstacles:

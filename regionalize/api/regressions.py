@@ -24,6 +24,7 @@ from regionalize.regression.transform import Transform
 from regionalize.regression.validation import cross_validate
 from regionalize.sections import sections_text
 from regionalize.study.settings.base import Section
+from regionalize.study.site_files import SiteFile
 from regionalize.study.study_file import validated
 from regionalize.study.ungaged_sites import Layers, prepare_sites
 from regionalize.study.workspace import Workspace
@@ -78,7 +79,7 @@ class Regression:
             transform=self._spec.response,
             bias_correction=self._spec.bias_correction,
         )
-        return predict_sites(model, _checked(sites, model.variables, id), level=level)
+        return predict_sites(model, _checked(sites_of(sites, id=id), model.variables), level=level)
 
     def cross_validate(
         self,
@@ -120,7 +121,8 @@ def fit_model(
     terms = [terms] if isinstance(terms, str) else list(terms)
     document = {"model": {**options, "method": method, "terms": terms, "response": transform}}
     spec = validated(_Options, document, folder=Path(), source="The arguments").model
-    table = _checked(gages, (statistic, *spec.variables), id)
+    file = sites_of(gages, id=id, to_join=isinstance(covariance, SamplingCovariance))
+    table = _checked(file, (statistic, *spec.variables))
     if len(table) < len(gages):
         raise InputError("Some gages are in the table twice. Keep one row for each.")
     unknown = np.full(len(table), np.nan)
@@ -159,8 +161,8 @@ def fit_gls(
     return fit_model(gages, response, terms, method="gls", covariance=covariance, **options)
 
 
-def _checked(frame: pd.DataFrame, variables: Sequence[str], id: str | None) -> pd.DataFrame:
-    return prepare_sites(sites_of(frame, id=id), variables, Layers(), Workspace()).table
+def _checked(file: SiteFile, variables: Sequence[str]) -> pd.DataFrame:
+    return prepare_sites(file, variables, Layers(), Workspace()).table
 
 
 def _response(text: str) -> tuple[str, Transform]:
@@ -177,7 +179,7 @@ def _response(text: str) -> tuple[str, Transform]:
 def _aligned(covariance: pd.DataFrame | pd.Series, labels: pd.Index, ids: pd.Index) -> ArrayLike:
     """In the gages' order, by the caller's own index or else by site id."""
     if not labels.isin(covariance.index).all():
-        labels = ids
+        labels, covariance = ids, covariance.rename(index=str).T.rename(index=str).T
     if len(lacking := labels.difference(covariance.index)):
         raise InputError(f"The covariance does not cover the gages {listing(lacking)}.")
     covariance = covariance.reindex(labels)

@@ -58,9 +58,9 @@ def predict(
     `sites` holds attributes, basin polygons or outlet points. The command's warnings are in the
     result's `attrs["notes"]`.
     """
-    if isinstance(sites, pd.DataFrame):
-        found = open_run(Path(run)).predict(sites_of(sites, id=id), model=model, level=level)
-    else:
+    if isinstance(sites, str | PathLike):
         found = predict_for_file(Path(run), Path(sites), {"id": id}, model=model, level=level)
+    else:
+        found = open_run(Path(run)).predict(sites_of(sites, id=id), model=model, level=level)
     found.table.attrs["notes"] = tuple(note.text for note in found.notes)
     return found.table

@@ -25,12 +25,15 @@ def predict(
     id_column: Annotated[str | None, typer.Option("--id", help="The column of site ids.")] = None,
     layer: Annotated[str | None, typer.Option(help="The layer, in a file with several.")] = None,
     crs: Annotated[str | None, typer.Option(help="The sites' coordinate system.")] = None,
+    missing: Annotated[
+        list[float] | None, typer.Option(help="A number that stands for no value; repeatable.")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate flows at ungaged sites, with intervals and flags."""
     from regionalize.study.prediction_file import predict_for_file, write_predictions
 
-    options = {"id": id_column, "layer": layer, "crs": crs}
+    options = {"id": id_column, "layer": layer, "crs": crs, "missing": tuple(missing or ())}
     found = predict_for_file(run_dir, sites, options, model=model, level=level)
     for note in found.notes:
         warn(note.text)

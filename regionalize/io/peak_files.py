@@ -44,6 +44,8 @@ class PeakFiles:
     records: tuple[PeakRecord, ...]
     files: tuple[Path, ...]
     notes: tuple[str, ...] = ()
+    unit: str | None = None
+    """Of the flows, where some come straight from the USGS."""
 
 
 def read_peaks(
@@ -75,7 +77,8 @@ def read_peaks(
         for record in records if path.resolve() not in reader.specified else ():
             by_site[record.site_id].append((rank, path, record))
     records = [_merged(by_site[site]) for site in sorted(by_site)]
-    return PeakFiles(tuple(records), tuple(reader.opened), tuple(dict.fromkeys(reader.notes)))
+    notes = tuple(dict.fromkeys(reader.notes))
+    return PeakFiles(tuple(records), tuple(reader.opened), notes, reader.unit)
 
 
 @dataclass
@@ -88,6 +91,7 @@ class _Reader:
     opened: dict[Path, None] = field(default_factory=dict)
     specified: set[Path] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    unit: str | None = None
 
     def read(self, path: Path) -> tuple[int, list[PeakRecord]]:
         """The file's precedence and its records."""
@@ -131,6 +135,8 @@ class _Reader:
                 f"{table.path} holds daily mean flows, whose maxima are not instantaneous peaks. "
                 "Ask for a daily statistic such as V1D100Y or M7D10Y."
             )
+        if is_waterdata_peaks(table) or is_nwis_peaks(table):
+            self.unit = "ft3/s"
         if is_waterdata_peaks(table):
             return waterdata_peaks(table, first_month=self.first_month)
         if is_nwis_peaks(table):

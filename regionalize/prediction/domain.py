@@ -65,7 +65,7 @@ class Domain:
 
 @dataclass(frozen=True)
 class Network:
-    """Where the gages are. A site is far when it is twice as isolated as the most isolated gage."""
+    """Where the gages are. A site is far when it is twice as isolated as 99% of the gages."""
 
     longitude: FloatArray
     latitude: FloatArray
@@ -79,7 +79,7 @@ class Network:
 
     def flags(self, sites: pd.DataFrame) -> IntArray:
         tree = KDTree(earth_centred(self.longitude, self.latitude))
-        reach = 2 * tree.query(tree.data, k=2)[0][:, 1].max()
+        reach = 2 * np.quantile(tree.query(tree.data, k=2)[0][:, 1], 0.99, method="lower")
         centroids = positions(sites, CENTROID)
         points = np.where(np.isnan(centroids[:, :1]), positions(sites, OUTLET), centroids)
         placed = np.isfinite(points).all(axis=1)

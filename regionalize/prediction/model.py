@@ -11,6 +11,7 @@ from regionalize.arrays import FloatArray, IntArray
 from regionalize.prediction.domain import Domain, Network
 from regionalize.regression.estimates import Estimates, Flag
 from regionalize.regression.fit import Fit, Predictor
+from regionalize.regression.regional_equations import RegionalEquations
 from regionalize.regression.retransformation import BiasCorrection, CorrectionMethod
 from regionalize.regression.terms import variables_of
 from regionalize.regression.transform import Transform, untransformed
@@ -78,6 +79,12 @@ class Model:
     def variables(self) -> tuple[str, ...]:
         """The attributes that a site needs."""
         return variables_of(t for part in self.statistics.values() for t in part.predictor.terms)
+
+    @property
+    def needs_regions(self) -> bool:
+        """Whether a site must say which of the study's regions it is in."""
+        predictors = (part.predictor for part in self.statistics.values())
+        return any(isinstance(one, RegionalEquations) and not one.proposed for one in predictors)
 
     def evaluate(self, sites: pd.DataFrame, *, level: float = DEFAULT_LEVEL) -> dict[str, Flows]:
         """Each statistic at each site, with flags as bits."""

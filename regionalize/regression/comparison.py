@@ -14,6 +14,8 @@ from regionalize.sites import SITE_ID
 
 NOISE_STANDARD_ERRORS = 1.645
 """A gain must pass this many of its standard errors: a one-sided test at 5%."""
+LEAST_GAIN = 0.02
+"""And it must be this share of the RMSE, since tuning to all gages can flatter a model as much."""
 LEAST_ANSWERED = 0.9
 """A model takes part if it gives this share of the held-out estimates that the fullest gives."""
 
@@ -126,8 +128,8 @@ def _recommend(losses: pd.DataFrame, validations: Mapping[str, CrossValidation])
     means = losses.mean()
     best = min(means.index, key=lambda name: (means[name], name))
     excess = losses.sub(losses[best], axis=0)
-    # Two ways to write one model differ by rounding, which may well be consistent.
-    noise = NOISE_STANDARD_ERRORS * excess.sem().fillna(0) + 1e-9
+    slight = means * (1 - (1 - LEAST_GAIN) ** 2)
+    noise = np.fmax(NOISE_STANDARD_ERRORS * excess.sem(), slight)
     tied = [name for name in losses if excess[name].mean() <= noise[name]]
     chosen = min(tied, key=lambda name: (_complexity(validations[name]), means[name], name))
     if chosen != best:

@@ -37,7 +37,9 @@ FLAG_MEANINGS = {
     Flag.NO_LOCATION: "the model needs the site's longitude and latitude",
     Flag.OUTSIDE_REGIONS: "some or all of the basin is outside the model's regions",
     Flag.SEVERAL_REGIONS: "area-weighted over several regions",
-    Flag.REGION_FALLBACK: "the region has too few gages, so the equation for all gages is used",
+    Flag.REGION_FALLBACK: (
+        "the region has too few gages, or none by that name, so the equation for all gages is used"
+    ),
     Flag.RADIUS_FALLBACK: "the region of influence was widened to hold enough gages",
     Flag.OUT_OF_ORDER: "estimates here do not rise as the AEP falls",
     Flag.ORDER_REPAIRED: "adjusted so that estimates rise as the AEP falls",

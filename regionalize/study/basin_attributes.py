@@ -12,13 +12,13 @@ from regionalize.basins.geometry import basin_geometry
 from regionalize.basins.terrain.attributes import terrain_attributes
 from regionalize.basins.zonal import zonal_statistics
 from regionalize.errors import InputError
-from regionalize.sites import AREA, REGION_SHARE_PREFIX, join_flags
+from regionalize.sites import AREA, AREA_MI2, REGION_SHARE_PREFIX, join_flags
 from regionalize.study.attribute_layers import RasterAttribute, open_attribute, read_regions
 from regionalize.study.settings.inputs import Attribute, Regions
+from regionalize.study.site_files import PUBLISHED_AREA
 from regionalize.study.workspace import Workspace
 from regionalize.units import KM2_PER
 
-AREA_MI2 = "area_mi2"
 GEOMETRY_ATTRIBUTES = (AREA, AREA_MI2, "perimeter_km", "shape")
 COVERAGE_SUFFIX = "_coverage"
 
@@ -62,6 +62,16 @@ def measure_regions(basins: gpd.GeoSeries, regions: Regions, workspace: Workspac
         "regions", (basins, regions), lambda: overlay.region_shares(basins, read_regions(regions))
     )
     return shares.add_prefix(REGION_SHARE_PREFIX)
+
+
+def with_stated_area(sites: pd.DataFrame) -> pd.DataFrame:
+    """Sites before any is measured. A column named for the area wins over the published one."""
+    sites = with_both_areas(sites)
+    if AREA not in sites and PUBLISHED_AREA in sites:
+        return with_both_areas(sites.assign(**{AREA: sites[PUBLISHED_AREA]}))
+    if AREA in sites and PUBLISHED_AREA not in sites and sites[AREA].dtype.kind == "f":
+        return sites.assign(**{PUBLISHED_AREA: sites[AREA]})
+    return sites.copy()
 
 
 def with_both_areas(sites: pd.DataFrame) -> pd.DataFrame:

@@ -4,19 +4,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import pandas as pd
-
 from regionalize.basins.terrain.attributes import TERRAIN_ATTRIBUTES
 from regionalize.errors import InputError, suggestion
 from regionalize.regression.design import require_defined
 from regionalize.regression.terms import parse_term
-from regionalize.sites import AREA, CENTROID
+from regionalize.sites import CENTROID
 from regionalize.study.attribute_layers import open_attribute, read_regions
-from regionalize.study.basin_attributes import COVERAGE_SUFFIX, GEOMETRY_ATTRIBUTES, with_both_areas
+from regionalize.study.basin_attributes import (
+    COVERAGE_SUFFIX,
+    GEOMETRY_ATTRIBUTES,
+    with_stated_area,
+)
 from regionalize.study.pipeline import layers_of
 from regionalize.study.problems import Problems
 from regionalize.study.settings.study import Study
-from regionalize.study.site_files import PUBLISHED_AREA, read_site_file
+from regionalize.study.site_files import read_site_file
 from regionalize.study.stages.attributes import POLYGON_AREA, compute_attributes
 from regionalize.study.stages.read import Inputs, read_inputs
 from regionalize.study.stages.statistics import frequency_settings
@@ -51,20 +53,14 @@ def check_study(path: Path) -> Checked:
         with problems.gathering():
             compute_attributes(study, _trial(inputs), workspace)
     for name, model in study.models.items():
-        for term in model.all_terms if inputs else ():
+        for term in model.all_terms:
             with problems.gathering(f"models.{name}"):
-                _check_term(term, study, inputs)
+                if inputs:
+                    _check_term(term, study, inputs)
         if model.needs_regions and not study.regions:
             problems.add(f"models.{name} sets regions, so the study needs a [regions] section.")
-    for name, settings in study.site_predictions.items():
-        with problems.gathering(f"predictions.{name}"):
-            file = read_site_file(settings, number_rows=True)
-            if file.polygons is not None:
-                file = replace(file, polygons=file.polygons.head(_TRIAL_BASINS))
-            if inputs and layers_open:
-                known = set(_attribute_names(study, inputs))
-                variables = [v for v in study.variables if v in known and not _searched(study, v)]
-                prepare_sites(file, variables, layers_of(study), workspace)
+    known = set(_attribute_names(study, inputs)) if inputs and layers_open else None
+    _check_predictions(study, known, workspace, problems)
     if inputs is None:
         raise problems.error()
     problems.raise_any()
@@ -86,6 +82,20 @@ def _check_layers(study: Study, problems: Problems) -> bool:
     return opened == len(study.attributes) + 1
 
 
+def _check_predictions(
+    study: Study, known: set[str] | None, workspace: Workspace, problems: Problems
+) -> None:
+    """The files are always read, and measured too if the study's attributes are `known`."""
+    for name, settings in study.site_predictions.items():
+        with problems.gathering(f"predictions.{name}"):
+            file = read_site_file(settings, number_rows=True)
+            if file.polygons is not None:
+                file = replace(file, polygons=file.polygons.head(_TRIAL_BASINS))
+            if known is not None:
+                variables = [v for v in study.variables if v in known and not _searched(study, v)]
+                prepare_sites(file, variables, layers_of(study), workspace)
+
+
 def _trial(inputs: Inputs) -> Inputs:
     """A few of the basins, spread over the list."""
     if inputs.basins is None:
@@ -94,9 +104,7 @@ def _trial(inputs: Inputs) -> Inputs:
     return replace(inputs, gages=inputs.gages.loc[basins.index], basins=basins)
 
 
-def _check_term(text: str, study: Study, inputs: Inputs | None) -> None:
-    if inputs is None:
-        return
+def _check_term(text: str, study: Study, inputs: Inputs) -> None:
     term, known = parse_term(text), list(_attribute_names(study, inputs))
     for name in term.variables:
         if name not in known:
@@ -107,10 +115,7 @@ def _check_term(text: str, study: Study, inputs: Inputs | None) -> None:
 
 
 def _attribute_names(study: Study, inputs: Inputs) -> Iterable[str]:
-    columns = pd.DataFrame(inputs.gages.head(0))
-    if PUBLISHED_AREA in columns:
-        columns[AREA] = columns[PUBLISHED_AREA]
-    yield from with_both_areas(columns)
+    yield from with_stated_area(inputs.gages.head(0))
     if study.basins or study.delineates_gages:
         yield from (*GEOMETRY_ATTRIBUTES, *CENTROID, POLYGON_AREA)
         yield from TERRAIN_ATTRIBUTES if study.terrain else ()

@@ -15,7 +15,7 @@ from regionalize.io.datasets import dataset_files
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (
     "charset-normalizer", "geopandas", "numba", "numpy", "pandas", "pyarrow",
-    "pyflwdir", "pyogrio", "pyproj", "python-calamine", "rasterio", "scipy", "shapely",
+    "pyogrio", "pyproj", "python-calamine", "rasterio", "scipy", "shapely",
 )  # fmt: skip
 
 _SMALL_BYTES = 16 * 2**20

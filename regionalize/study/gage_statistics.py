@@ -19,6 +19,14 @@ NUMBER_COLUMNS = (
     *("value", "variance", "years", "lower", "upper", "effective_years", "aep"),
     *CURVE_COLUMNS,
 )
+_PLAUSIBLE = {
+    **dict.fromkeys(("value", "variance", "regional_skew_mse"), (0, np.inf)),
+    **dict.fromkeys(("years", "effective_years"), (0, 100_000)),
+    **dict.fromkeys(("aep", "skew_weight"), (0, 1)),
+    "standard_deviation": (0, 10),
+    "skew": (-9, 9),
+    "k": (-20, 20),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,8 @@ class GageStatistics:
     curves: tuple[FrequencyFit, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
+    units: str = ""
+    """Where a table of statistics states them."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -71,6 +81,17 @@ def statistics_table(rows: pd.DataFrame) -> pd.DataFrame:
     table["effective_years"] = table["effective_years"].fillna(table["years"])
     table["flags"] = table["flags"].astype("str").fillna("")
     return table.sort_values(SITE_ID, kind="stable", ignore_index=True)
+
+
+def require_plausible(table: pd.DataFrame, source: object) -> None:
+    """Refuse a figure of `statistics_table` that no analysis gives, such as a code of -999."""
+    for name, (low, high) in _PLAUSIBLE.items():
+        if len(faulty := table[(table[name] < low) | (table[name] > high)]):
+            row = faulty.iloc[0]
+            raise InputError(
+                f"{source}: the {name} of {row['statistic']} at {row[SITE_ID]} is {row[name]:g}, "
+                f"outside {low:g} to {high:g}. Correct it, or leave it blank if it is missing."
+            )
 
 
 def table_of_curves(curves: Sequence[FrequencyFit]) -> pd.DataFrame:

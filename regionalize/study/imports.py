@@ -18,6 +18,7 @@ from regionalize.sites import SITE_ID
 from regionalize.study.gage_statistics import (
     PEAKS,
     GageStatistics,
+    require_plausible,
     series_table,
     statistics_table,
     table_of_curves,
@@ -48,8 +49,9 @@ def _wreg(settings: Import, statistics: Statistics) -> Imported:
     flows = _annual_flows(found.series, settings)
     if flows:
         require_overlap(sites.frame.index, flows, f"the annual series of {settings.path}")
-    if "years" not in rows:
-        rows["years"] = rows[SITE_ID].map({site: len(series) for site, series in flows.items()})
+    lengths = rows[SITE_ID].map({site: len(series) for site, series in flows.items()})
+    rows["years"] = rows.get("years", lengths).fillna(lengths).astype(float)
+    require_plausible(statistics_table(rows), settings.path)
     if {"k", "skew"} <= set(rows):
         # The files hold no AEP. K has four figures, so the gages agree on it to about three.
         implied = pd.Series(exceedance_probability(rows["skew"], rows["k"]), rows.index)
@@ -149,5 +151,5 @@ def _site_table(settings: Import, *, missing: tuple[float, ...] = ()) -> SiteTab
         id="Station ID",
         id_prefix=settings.id_prefix,
         id_width=settings.id_width,
-        missing=missing,
+        missing=(*missing, *settings.missing),
     )

@@ -35,7 +35,7 @@ def concurrent_years(pairs: pd.DataFrame, series: pd.DataFrame | None) -> FloatA
     if series is None:
         return np.full(len(pairs), np.nan)
     inner, outer = (
-        series.reindex(pairs[end]).notna().to_numpy() for end in ("inner_id", "outer_id")
+        series.reindex(pairs[end]).notna().to_numpy(bool) for end in ("inner_id", "outer_id")
     )
     known = inner.any(axis=1) & outer.any(axis=1)
     return np.where(known, (inner & outer).sum(axis=1), np.nan)

@@ -1,5 +1,6 @@
 """Flood quantiles at every gage of a study."""
 
+import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from regionalize.records.extension import Extension as ExtendedRecord
 from regionalize.records.extension import Method, extend_record
 from regionalize.records.frequency import fit_frequency
 from regionalize.records.frequency_fit import FrequencyFit
-from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.frequency_settings import EXCLUDED_CODES, FrequencySettings
 from regionalize.records.peaks import Peak, PeakRecord
 from regionalize.sites import SITE_ID, join_flags
 from regionalize.study.gage_statistics import (
@@ -166,6 +167,13 @@ def _notes(
         )
         gages = f"{counted(len(dry), 'gage')} ({listing(dry)})"
         notes.append(Note(f"Years of zero flow at {gages} are {treatment}."))
+    altered = [site for site, one in found.items() if one.curve and _keeps_altered(jobs[site])]
+    if altered:
+        text = (
+            f"excluded_codes lets in regulated, urbanized or dam-failure peaks at "
+            f"{counted(len(altered), 'gage')} ({listing(altered)})."
+        )
+        notes.append(Note(text, attention=True))
     assumed = [
         site
         for site, outcome in found.items()
@@ -178,13 +186,20 @@ def _notes(
         text = (
             f"Historic peaks at {counted(len(assumed), 'gage')} ({listing(assumed)}) came with no "
             "perception threshold, so one is assumed, which tends to raise their rare floods. "
-            "frequency_curves.csv gives each. Supply thresholds, or add 7 to excluded_codes."
+            "frequency_curves.csv gives each. Supply thresholds, or leave those peaks out with "
+            f"excluded_codes = {json.dumps([*EXCLUDED_CODES, '7'])} under [screening]."
         )
         notes.append(Note(text, attention=True))
     notes += [
         Note(f"Not extended: {o.not_extended}.", True) for o in found.values() if o.not_extended
     ]
     return tuple(notes)
+
+
+def _keeps_altered(job: PeakJob) -> bool:
+    excluded = job.settings.excluded_codes
+    kept = {"3", "6", "C"} - set(EXCLUDED_CODES if excluded is None else excluded)
+    return any(kept.intersection(peak.codes) for peak in job.record.peaks)
 
 
 def _has_zero(job: PeakJob) -> bool:

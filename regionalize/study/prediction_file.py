@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from regionalize.errors import InputError
 from regionalize.io.table_writer import write_csv
@@ -17,13 +18,13 @@ from regionalize.study.stages.predict import Predictions
 def predict_for_file(
     run: Path,
     sites: Path,
-    options: Mapping[str, str | None],
+    options: Mapping[str, Any],
     *,
     model: str | None,
     level: float | None,
 ) -> Predictions:
     saved = open_run(run)
-    settings = SiteTable.model_construct(path=sites, **options)  # type: ignore[arg-type]
+    settings = SiteTable.model_construct(path=sites, **options)
     return saved.predict(read_site_file(settings, number_rows=True), model=model, level=level)
 
 

@@ -26,7 +26,7 @@ def apply_published(path: Path, file: SiteFile, *, level: float) -> Predictions:
     """Estimates at a file's sites, with a note of the units that the equations take."""
     published = read_nss(path)
     # A site needs only the variables of its own regions, so none is demanded here.
-    given = [name for name in published.variables if file.table.find(name)]
+    given = [name for name in published.variables if file.column_for(name)]
     shares = [name for name in file.frame if name.startswith(REGION_SHARE_PREFIX)]
     sites = prepare_sites(file, [*given, *shares], Layers(), Workspace())
     if column := file.table.find(REGION):

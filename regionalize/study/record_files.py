@@ -1,5 +1,6 @@
 """The [records] of a study: annual peaks or daily flows, by gage."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -87,7 +88,9 @@ def _peak_records(settings: Records) -> GageRecords:
         **settings.table_options,
     )
     peaks = by_study_id(list(found.records), settings, settings.path[0])
-    return GageRecords(peaks=peaks, units=settings.units, files=found.files, notes=found.notes)
+    return GageRecords(
+        peaks=peaks, units=_units(settings, found.unit), files=found.files, notes=found.notes
+    )
 
 
 def _daily_records(settings: Records) -> GageRecords:
@@ -96,20 +99,25 @@ def _daily_records(settings: Records) -> GageRecords:
     source = _one_table(settings) if options else list(settings.path)
     found = read_daily(source, id=settings.id, date=settings.date, flow=settings.flow, **shared)
     ids = study_ids(found.records, settings, settings.path[0])
-    if found.unit and settings.units not in (None, found.unit, "cfs"):
-        raise InputError(
-            f"{settings.path[0]} holds flows in {found.unit}, but units under [records] says "
-            f"{settings.units}. That key labels the flows and does not convert them."
-        )
     return GageRecords(
         daily={
             site: replace(record, site_id=site)
             for site, record in zip(ids, found.records.values(), strict=True)
         },
         unusable={study_id(site, settings): why for site, why in found.excluded.items()},
-        units=settings.units or found.unit,
+        units=_units(settings, found.unit),
         files=settings.path,
     )
+
+
+def _units(settings: Records, of_files: str | None) -> str | None:
+    if of_files and settings.units and not re.search(r"cfs|ft|feet|foot", settings.units, re.I):
+        raise InputError(
+            f"{settings.path[0]} is in a USGS format, whose flows are in {of_files}, but units "
+            f"under [records] says {settings.units}. That key converts nothing. Correct it or, if "
+            "you have converted the flows, rename their column."
+        )
+    return settings.units or of_files
 
 
 def _one_table(settings: Records) -> Table:

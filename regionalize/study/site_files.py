@@ -12,9 +12,9 @@ from regionalize.arrays import BoolArray, FloatArray
 from regionalize.errors import InputError, listing
 from regionalize.io.table import Table
 from regionalize.io.table_reader import read_table
-from regionalize.io.usgs_sites import is_site_file, read_usgs_sites
+from regionalize.io.usgs_sites import SQUARE_MILES, is_locations_file, read_locations
 from regionalize.io.vector import Kind, is_vector, read_vector
-from regionalize.sites import CENTROID, OUTLET, SITE_ID
+from regionalize.sites import AREA, AREA_MI2, CENTROID, OUTLET, SITE_ID
 from regionalize.study.identifiers import study_ids
 from regionalize.study.settings.base import Layer, Where
 from regionalize.study.settings.inputs import SiteTable
@@ -24,7 +24,8 @@ NAME = "name"
 PUBLISHED_AREA = "published_area_km2"
 WGS_84 = "EPSG:4326"
 
-_ID_NAMES = (SITE_ID, "site_no", "station_id", "gage_id", "gauge_id", "staid", "id", "site")
+ID_NAMES = (SITE_ID, "site_no", "station_id", "gage_id", "gauge_id", "staid", "id", "site")
+_CRUMB_SHARE = 0.05
 _LONGITUDE_NAMES = ("longitude", "lon", "long", "lng", "dec_long_va")
 _LATITUDE_NAMES = ("latitude", "lat", "dec_lat_va")
 
@@ -46,6 +47,11 @@ class SiteFile:
         values = self.frame[name]
         return values if values.dtype.kind == "f" else self._per_site(self.table.numbers(name))
 
+    def column_for(self, name: str) -> str | None:
+        """The column that a model's variable means. "Forest (%)" is not the fraction forest."""
+        column = name if name in self.frame else self.table.find(name)
+        return column if column in self.frame and ("%" in str(column)) == ("%" in name) else None
+
     def text(self, name: str) -> pd.Series:
         """A column of labels as written, so that region 01 does not become 1.0."""
         if name not in self.table.columns:
@@ -60,18 +66,15 @@ class SiteFile:
 def read_site_file(settings: SiteTable, *, number_rows: bool = False) -> SiteFile:
     """Read any table, point layer, polygon layer or USGS site file."""
     path = settings.path
-    if not settings.longitude and is_site_file(path):
-        sites = read_usgs_sites(path).rename(columns={"area_km2": PUBLISHED_AREA})
-        if not settings.area:
-            table = Table.from_frame(sites, str(path))
-            return site_file(table, settings.model_copy(update={"id": SITE_ID}))
+    if is_locations_file(path):
+        return site_file(read_locations(path), settings)
     if is_vector(path):
         layer = read_vector(path, layer=settings.layer, crs=settings.crs)
         table = Table.from_frame(layer, str(path), missing=settings.missing)
         found = site_file(table, settings, layer.geometry, number_rows=number_rows)
         return replace(found, notes=tuple(layer.attrs.get("notes", ())))
     expected = [name for name in (settings.id, settings.longitude, settings.area) if name]
-    table = read_table(path, expect=expected or _ID_NAMES, **settings.table_options)
+    table = read_table(path, expect=expected or ID_NAMES, **settings.table_options)
     return site_file(table, settings, number_rows=number_rows)
 
 
@@ -85,7 +88,7 @@ def site_file(
     """The sites of a table. With `number_rows`, one that has no ids is numbered from 1."""
     kept = matching_rows(table, settings.where)
     table = table.take(kept)
-    if number_rows and not settings.id and not table.find(*_ID_NAMES, NAME):
+    if number_rows and not settings.id and not table.find(*ID_NAMES, NAME):
         ids = [str(row + 1) for row in np.flatnonzero(kept)]
     else:
         column = id_column(table, settings.id, *([NAME] if number_rows else []))
@@ -101,11 +104,12 @@ def site_file(
     extra = Table.from_frame(pd.DataFrame({SITE_ID: ids, **standard}), table.path)
     extra = replace(extra, lines=table.lines, delimiter=table.delimiter, decimal=".")
     frame = extra.frame(index=SITE_ID, text=[NAME] if NAME in standard else []).join(frame)
+    _require_one_area(frame, table.path)
     return SiteFile(frame, table, _polygons(shapes, table.path))
 
 
 def id_column(table: Table, given: str | None, *also: str) -> str:
-    column = table.require(given) if given else table.find(*_ID_NAMES, *also)
+    column = table.require(given) if given else table.find(*ID_NAMES, *also)
     if column is None:
         raise InputError(
             f"{table.path}: set id to the column of site ids. It has {listing(table.columns)}."
@@ -153,13 +157,8 @@ def _standard_columns(
     columns: dict[str, object] = {}
     if name := settings.name or table.find(NAME, "station_nm", "station_name"):
         columns[NAME] = table.text(name).to_numpy()
-    if settings.area and settings.area_units:
-        table.refuse_sentinels(settings.area)
-        area = table.numbers(settings.area).to_numpy()
-        if (area < 0).any():
-            row = int(np.flatnonzero(area < 0)[0])
-            raise InputError(f"{table.place(row, settings.area)}: an area cannot be negative.")
-        columns[PUBLISHED_AREA] = area * KM2_PER[settings.area_units]
+    if (area := _published_area(table, settings)) is not None:
+        columns[PUBLISHED_AREA] = area
     east = settings.longitude or table.find(*_LONGITUDE_NAMES)
     north = settings.latitude or table.find(*_LATITUDE_NAMES)
     is_points = shapes is not None and shapes.geom_type.isin(["Point", "MultiPoint"]).any()
@@ -173,6 +172,29 @@ def _standard_columns(
         crs = settings.crs if shapes is None else None
         columns |= zip(CENTROID, _degrees(table, *settings.centroid, crs), strict=True)
     return columns
+
+
+def _published_area(table: Table, settings: SiteTable) -> FloatArray | None:
+    column = settings.area or table.find(SQUARE_MILES)
+    if column is None:
+        return None
+    table.refuse_sentinels(column)
+    area = table.numbers(column).to_numpy()
+    if (area < 0).any():
+        row = int(np.flatnonzero(area < 0)[0])
+        raise InputError(f"{table.place(row, column)}: an area cannot be negative.")
+    return area * KM2_PER[settings.area_units or "mi2"]
+
+
+def _require_one_area(frame: pd.DataFrame, source: str) -> None:
+    areas = frame.reindex(columns=[AREA, AREA_MI2]).apply(pd.to_numeric, errors="coerce")
+    # A hundredth of a square mile allows for the rounding of a very small basin.
+    gap = (areas[AREA] / KM2_PER["mi2"] - areas[AREA_MI2]).abs()
+    if len(apart := frame.index[gap > 0.02 * areas[AREA_MI2].abs() + 0.01]):
+        raise InputError(
+            f"{source}: {AREA} and {AREA_MI2} are not the same area at {listing(apart)}. "
+            "Correct them, or rename one."
+        )
 
 
 def _degrees(table: Table, east: str, north: str, crs: str | None) -> tuple[FloatArray, FloatArray]:
@@ -202,7 +224,7 @@ def _polygons(shapes: gpd.GeoSeries | None, source: str) -> gpd.GeoSeries | None
 
 
 def one_polygon_per_site(shapes: gpd.GeoSeries, source: object) -> gpd.GeoSeries:
-    """Join the parts of a basin that is stored as several features."""
+    """Join to a basin the crumbs that converting a raster to polygons leaves beside it."""
     shapes = shapes[shapes.notna()]
     repeated = shapes.index.duplicated(keep=False)
     if not repeated.any():
@@ -211,9 +233,12 @@ def one_polygon_per_site(shapes: gpd.GeoSeries, source: object) -> gpd.GeoSeries
     for site, parts in shapes[repeated].groupby(level=0):
         distinct = gpd.GeoSeries(list(parts.normalize().drop_duplicates()))
         joined[site] = distinct.union_all()
-        if distinct.area.sum() > 1.01 * joined[site].area:
+        largest = distinct[distinct.area.idxmax()]
+        near = distinct.distance(largest).max() < np.sqrt(largest.area)
+        if not near or distinct.area.sum() > (1 + _CRUMB_SHARE) * largest.area:
             raise InputError(
-                f"{source} has different, overlapping polygons for {site}. Keep only one."
+                f"{source} has {len(distinct)} different polygons with the id {site}. Set id to a "
+                "column that tells them apart or, if they are one basin, dissolve them."
             )
     merged = pd.concat([shapes[~repeated], gpd.GeoSeries(joined, crs=shapes.crs)])
     return merged.rename_axis(SITE_ID)

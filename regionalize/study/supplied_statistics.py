@@ -17,6 +17,7 @@ from regionalize.study.gage_statistics import (
     NUMBER_COLUMNS,
     PEAKS,
     GageStatistics,
+    require_plausible,
     statistics_table,
 )
 from regionalize.study.identifiers import study_ids
@@ -34,7 +35,7 @@ def read_statistics(path: Path, settings: Statistics) -> GageStatistics:
         parts = [{"statistic": name, "value": _flows(table, name)} for name in settings.columns]
     elif table.find("statistic") and table.find("value"):
         given = {name: table.numbers(name) for name in NUMBER_COLUMNS if table.find(name)}
-        parts = [given | {"statistic": table.text("statistic"), "value": _flows(table, "value")}]
+        parts = [given | {"statistic": table.ids("statistic"), "value": _flows(table, "value")}]
     else:
         raise InputError(
             f"{path} has no columns named statistic and value. If each statistic has a column "
@@ -50,7 +51,8 @@ def read_statistics(path: Path, settings: Statistics) -> GageStatistics:
         )
     rows = statistics_table(rows)
     rows["aep"] = rows["aep"].fillna(rows["statistic"].map(peak_aep).astype(float))
-    return GageStatistics(rows)
+    require_plausible(rows, path)
+    return GageStatistics(rows, units=_units(table, settings))
 
 
 def with_annual_peaks(given: GageStatistics, series: pd.DataFrame) -> GageStatistics:
@@ -76,6 +78,16 @@ def with_annual_peaks(given: GageStatistics, series: pd.DataFrame) -> GageStatis
         series_of=dict.fromkeys(rows["statistic"][floods], PEAKS),
         notes=(Note(note),) if taken else (),
     )
+
+
+def _units(table: Table, settings: Statistics) -> str:
+    stated = set(table.text("units")) if table.find("units") else set()
+    if len(stated := (stated | {settings.units or ""}) - {""}) > 1:
+        raise InputError(
+            f"{table.path} has flows in several units, or not in those that the study names: "
+            f"{listing(sorted(stated))}. Convert them to one, and spell it one way."
+        )
+    return next(iter(stated), "")
 
 
 def _flows(table: Table, name: str) -> pd.Series:

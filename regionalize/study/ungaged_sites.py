@@ -11,10 +11,24 @@ from regionalize.basins import overlay
 from regionalize.basins.terrain.delineation import Delineation
 from regionalize.errors import InputError, listing, suggestion
 from regionalize.notes import Note
-from regionalize.sites import AREA, CENTROID, OUTLET, REGION, REGION_SHARE_PREFIX
+from regionalize.sites import (
+    AREA,
+    AREA_MI2,
+    CENTROID,
+    OUTLET,
+    REGION,
+    REGION_SHARE_PREFIX,
+    join_flags,
+)
 from regionalize.study.attribute_layers import read_regions
-from regionalize.study.basin_attributes import measure_basins, measure_regions, with_both_areas
+from regionalize.study.basin_attributes import (
+    measure_basins,
+    measure_regions,
+    with_both_areas,
+    with_stated_area,
+)
 from regionalize.study.gage_table import gage_points
+from regionalize.study.plausibility import AREA_TOLERANCE, area_mismatches
 from regionalize.study.settings.base import Section
 from regionalize.study.settings.inputs import Attribute, Regions
 from regionalize.study.settings.terrain import TerrainSettings
@@ -55,7 +69,7 @@ def prepare_sites(
     flags = pd.Series("", table.index, dtype="str")
     delineated = None
     if workspace.ground and are_outlets(file, variables):
-        delineated = delineate_sites(with_both_areas(table), workspace.ground, workspace)
+        delineated = delineate_sites(table, workspace.ground, workspace)
         file = replace(file, polygons=usable_basins(delineated))
         table[list(OUTLET)] = delineated.basins[list(OUTLET)].where(
             delineated.basins["matched"], table
@@ -71,6 +85,9 @@ def prepare_sites(
             notes.append(Note(text))
         table = table.drop(columns=measured.table.columns, errors="ignore").join(measured.table)
         flags = basin_flags(measured, table.index, delineated)
+        if PUBLISHED_AREA in table and not delineated:
+            mismatches = area_mismatches(table[AREA], table[PUBLISHED_AREA], AREA_TOLERANCE)
+            flags = flags.combine(mismatches, join_flags)
     table = with_both_areas(table)
     for name in variables:
         if name not in table:
@@ -92,20 +109,18 @@ def prepare_sites(
 def are_outlets(file: SiteFile, variables: Collection[str]) -> bool:
     """Whether the sites are points that lack some attribute, and so need their basins."""
     given = with_both_areas(file.frame)
-    lacking = any(name not in given and not file.table.find(name) for name in variables)
+    lacking = any(name not in given and not file.column_for(name) for name in variables)
     return file.polygons is None and set(OUTLET) <= set(given) and lacking
 
 
 def _given_columns(file: SiteFile, variables: Collection[str]) -> pd.DataFrame:
     """The file's columns, with those that the models use checked and spelt as the models do."""
     table = file.frame.copy()
-    for name in (*variables, *CENTROID):
-        column = name if name in table else file.table.find(name)
-        if column in file.frame:
-            table[name] = file.numbers(str(column))
-    if PUBLISHED_AREA in table and AREA not in table:
-        table[AREA] = table[PUBLISHED_AREA]
-    return table
+    areas = (AREA, AREA_MI2) if {AREA, AREA_MI2} & set(variables) else ()
+    for name in (*variables, *areas, *CENTROID):
+        if column := file.column_for(name):
+            table[name] = file.numbers(column)
+    return with_stated_area(table)
 
 
 def _with_regions(

@@ -100,3 +100,14 @@ def test_bad_arguments_are_explained(gages, response, options, message):
 
 def test_every_public_name_can_be_imported():
     assert all(getattr(regionalize, name).__doc__ for name in regionalize.__all__)
+
+
+def test_row_numbers_are_never_taken_for_ids(small, gages):
+    fit = regionalize.fit_ols(gages, "log10(flow)", ["log10(area)"])
+    predicted = fit.predict(pd.DataFrame({"area": [30, 10, 20]}, [3, 1, 2]))
+    assert predicted.sort_values("estimate")["site_id"].tolist() == ["1", "2", "3"]
+    floods = regionalize.flood_statistics(
+        small.peaks, regionalize.FrequencySettings(method="moments")
+    )
+    with pytest.raises(regionalize.InputError, match="need ids"):
+        regionalize.sampling_covariance(floods, small.gages.rename(columns={"site_no": "gage"}))

@@ -14,7 +14,8 @@ from dataretrieval.waterdata import WaterdataConfiguration
 from regionalize.io.daily import read_daily
 from regionalize.io.fetch import read_gage_list
 from regionalize.io.peak_files import read_peaks
-from regionalize.io.usgs_sites import read_usgs_sites
+from regionalize.study.settings.inputs import SiteTable
+from regionalize.study.site_files import read_site_file
 
 FIRST, SECOND, CREST = "01000001", "01000002", "01000003"
 PAGE = 20
@@ -119,8 +120,13 @@ def test_a_state_is_fetched_page_by_page_into_files_that_the_readers_take(comman
     done = command("fetch", "--state", "md", "--daily", "--format", "json")
     assert (done.code, done.err) == (0, "")
     assert [row["gages"] for row in json.loads(done.out)] == [3, 3, 2]
-    sites = read_usgs_sites("usgs/sites.geojson")
-    assert sites.iloc[0, :5].tolist() == [FIRST, "Río", -76.5, 39.25, pytest.approx(25.89988)]
+    sites = read_site_file(SiteTable(path="usgs/sites.geojson")).frame
+    assert sites.loc[FIRST, ["name", "longitude", "latitude", "published_area_km2"]].tolist() == [
+        "Río",
+        -76.5,
+        39.25,
+        pytest.approx(25.89988),
+    ]
     daily = read_daily("usgs/daily")
     assert (list(daily.records), daily.unit) == ([FIRST, SECOND], "ft3/s")
     assert daily.records[SECOND].flows.tolist() == [number + 0.5 for number in range(30)]

@@ -49,6 +49,14 @@ def test_a_gain_within_noise_does_not_pay_for_another_term(synthetic_sample):
     assert "within noise" in found.reason
 
 
+@pytest.mark.parametrize(("share", "expected"), [(0.01, "plain"), (0.05, "longer")])
+def test_even_a_steady_gain_must_be_worth_having(synthetic_sample, share, expected):
+    plain = validated(synthetic_sample(lambda g: 2 + g.x0), plain=PLAIN)["plain"]
+    table = plain.table.assign(estimate=lambda t: t.estimate ** (1 - share) * t.observed**share)
+    found = compare_models({"longer": replace(plain, table=table, term_count=2), "plain": plain})
+    assert found.recommended == expected
+
+
 @pytest.mark.parametrize(("skipped", "note"), [(5, "85 held-out estimates"), (30, "Not ranked")])
 def test_a_model_gains_nothing_by_skipping_the_hard_gages(synthetic_sample, skipped, note):
     whole = validated(synthetic_sample(lambda g: 2 + g.x0), whole=PLAIN)["whole"]

@@ -32,6 +32,11 @@ def load(folder, text, encoding="utf-8"):
         (GAGES + "[statistics]\nregional_skew = 0.1", "needs regional_skew_mse"),
         (GAGES + "[correlation]\ntheta = 0.9", "both theta and alpha"),
         (GAGES + 'area = "a"', "needs area_units"),
+        (GAGES + 'area_units = "mi2"', "needs area_units.*the reverse"),
+        (
+            '[import]\nformat = "peakfq"\npath = "a"\n[statistics]\nweighting = "inv"',
+            "statistics.weighting would have no effect",
+        ),
         ("[gages]\nid = 'a'", "gages.path: this key is required"),
         ('[gages]\npath = "${NOT_SET_ANYWHERE}/a"', "variable NOT_SET_ANYWHERE is not set"),
         ('[gages]\npath = "C:\\data\\gages.csv"', "line 2.*Windows paths"),

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from regionalize.study.plausibility import AREA_TOLERANCE
 from regionalize.study.settings.base import (
     Count,
     File,
@@ -35,8 +36,8 @@ class SiteTable(Layer, TableOptions, IdOptions):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.area and not self.area_units:
-            raise ValueError('area needs area_units, such as "km2" or "mi2"')
+        if bool(self.area) != bool(self.area_units):
+            raise ValueError('area needs area_units, such as "km2" or "mi2", and the reverse')
         if bool(self.longitude) != bool(self.latitude):
             raise ValueError("give both longitude and latitude, or neither")
         return self
@@ -56,7 +57,7 @@ class Gages(SiteTable):
 class Basins(Layer, IdOptions):
     id: str | None = None
     use_area: Literal["polygon", "published"] = "polygon"
-    area_tolerance: Positive = 0.1
+    area_tolerance: Positive = AREA_TOLERANCE
 
 
 class Records(TableOptions, IdOptions):
@@ -77,6 +78,7 @@ class Import(IdOptions):
     format: Literal["wreg", "peakfq"]
     path: File
     units: str = "ft3/s"
+    missing: Values = ()
     min_years: Count = 10
 
 

@@ -42,6 +42,10 @@ PredictionSet = Annotated[
     Annotated[SiteTable, Tag("SiteTable")] | Annotated[Streams, Tag("Streams")],
     Discriminator(lambda value: "Streams" if isinstance(value, Streams) else "SiteTable"),
 ]
+_PEAK_KEYS = {
+    *("method", "distribution", "regional_skew", "regional_skew_mse", "weighting"),
+    *("keep_missing_years", "low_outliers"),
+}
 
 
 class Study(Section):
@@ -98,6 +102,7 @@ class Study(Section):
                 self.streams and not (self.terrain and self.models)
             ),
         }
+        conflicts |= {f"{key} would have no effect: remove it": True for key in self._idle_keys()}
         for section in ("models", "predictions"):
             names = {name.lower() for name in getattr(self, section)}
             conflicts[f"two names under [{section}] differ only in case, as files cannot"] = len(
@@ -106,6 +111,24 @@ class Study(Section):
         if found := [problem for problem, present in conflicts.items() if present]:
             raise ValueError("; ".join(found))
         return self
+
+    def _idle_keys(self) -> list[str]:
+        """Keys for annual peaks, in a study whose statistics do not come from analysing those."""
+        if (self.computes_statistics and not self.statistics.daily) or not self.has_flows:
+            return []
+        idle = _PEAK_KEYS & self.statistics.model_fields_set
+        if self.imported and self.imported.format == "wreg":
+            idle -= {"regional_skew_mse"}
+        keys = [f"statistics.{key}" for key in sorted(idle)]
+        if self.statistics.daily and self.records:
+            keys += [f"records.{key}" for key in ("year", "codes") if getattr(self.records, key)]
+        if self.screening.excluded_codes is not None and (self.imported or self.statistics.daily):
+            keys.append("screening.excluded_codes")
+        return keys
+
+    @property
+    def has_flows(self) -> bool:
+        return bool(self.records or self.imported or self.statistics.path)
 
     @property
     def streams(self) -> Streams | None:

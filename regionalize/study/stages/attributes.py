@@ -9,19 +9,21 @@ import pandas as pd
 
 from regionalize.basins import overlay
 from regionalize.basins.nesting import nested_by_distance, nested_by_polygons
+from regionalize.basins.redundancy import Rule
 from regionalize.basins.terrain.attributes import TERRAIN_ATTRIBUTES, WITHOUT_DEM
 from regionalize.errors import InputError, listing
-from regionalize.formatting import counted, significant
+from regionalize.formatting import counted
 from regionalize.notes import Note
-from regionalize.sites import AREA, CENTROID, REGION, REGION_SHARE_PREFIX, join_flags
+from regionalize.sites import AREA, AREA_MI2, CENTROID, REGION, REGION_SHARE_PREFIX, join_flags
 from regionalize.study.attribute_layers import read_regions
 from regionalize.study.basin_attributes import (
-    AREA_MI2,
     measure_basins,
     measure_regions,
     with_both_areas,
+    with_stated_area,
 )
 from regionalize.study.gage_table import gage_points
+from regionalize.study.plausibility import area_mismatches, misplaced_gages
 from regionalize.study.settings.inputs import Basins
 from regionalize.study.settings.study import Study
 from regionalize.study.site_files import PUBLISHED_AREA
@@ -46,7 +48,7 @@ class Attributes:
     basins: gpd.GeoSeries | None
     nested: pd.DataFrame
     """inner_id, outer_id and area_ratio of each nested pair."""
-    rule: str
+    rule: Rule
     """The screening rule that suits the way in which the pairs were found."""
     notes: tuple[Note, ...]
     delineation: pd.DataFrame | None = None
@@ -54,7 +56,7 @@ class Attributes:
 
 
 def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> Attributes:
-    table, basins = _with_published_area(inputs.gages), inputs.basins
+    table, basins = with_stated_area(inputs.gages), inputs.basins
     flags = pd.Series("", table.index, dtype="str")
     notes: list[Note] = []
     settings, delineated = study.basins, None
@@ -73,12 +75,11 @@ def compute_attributes(study: Study, inputs: Inputs, workspace: Workspace) -> At
         flags = basin_flags(measured, table.index, delineated).combine(mismatches, join_flags)
     elif study.attributes:
         raise InputError("[attributes] are measured over basins. Add [basins], or [terrain].")
-    elif PUBLISHED_AREA in table:
-        table[AREA] = table[PUBLISHED_AREA]
     table = with_both_areas(table)
+    notes += misplaced_gages(table)
     if study.regions:
         table[REGION] = _regions(study, table, basins, workspace)
-    rule: str
+    rule: Rule
     if delineated and study.screening.rule != "standardized-distance":
         nested, rule = delineated.nesting, study.screening.rule or "area-ratio"
     else:
@@ -95,13 +96,6 @@ def terrain_attribute_names(study: Study) -> tuple[str, ...]:
     if listed is None and study.delineates_gages:
         listed = TERRAIN_ATTRIBUTES if study.terrain.dem else WITHOUT_DEM
     return from_terrain((*study.variables, *(listed or ())), study.attributes)
-
-
-def _with_published_area(gages: pd.DataFrame) -> pd.DataFrame:
-    """A table's own area_km2 or area_mi2 is a published area too."""
-    if PUBLISHED_AREA in gages or AREA not in (areas := with_both_areas(gages)):
-        return gages.copy()
-    return gages.assign(**{PUBLISHED_AREA: areas[AREA]})
 
 
 def _replaced_columns(measured: pd.DataFrame, gages: pd.DataFrame) -> list[Note]:
@@ -128,18 +122,13 @@ def _withheld(study: Study, measured: pd.DataFrame, flags: pd.Series) -> list[No
 def _compare_areas(
     table: pd.DataFrame, settings: Basins, notes: list[Note]
 ) -> tuple[pd.DataFrame, pd.Series]:
-    flags = pd.Series("", table.index, dtype="str")
     if PUBLISHED_AREA not in table:
         if settings.use_area == "published":
             raise InputError('basins.use_area is "published", so set area under [gages].')
-        return table, flags
+        return table, pd.Series("", table.index, dtype="str")
     polygon, published = table[AREA], table[PUBLISHED_AREA]
-    apart = table.index[(polygon / published - 1).abs() > settings.area_tolerance]
-    flags[apart] = [
-        f"polygon area {significant(polygon[site], 4)} km2 against "
-        f"{significant(published[site], 4)} published"
-        for site in apart
-    ]
+    flags = area_mismatches(polygon, published, settings.area_tolerance)
+    apart = flags.index[flags != ""]
     text = f"{AREA} is the {settings.use_area} area."
     if len(apart):
         text += (
@@ -180,7 +169,7 @@ def _nested_pairs(
     basins: gpd.GeoSeries | None,
     workspace: Workspace,
     notes: list[Note],
-) -> tuple[pd.DataFrame, str]:
+) -> tuple[pd.DataFrame, Rule]:
     rule = study.screening.rule
     if basins is not None and rule != "standardized-distance":
         pairs = workspace.cached("nesting", basins, partial(nested_by_polygons, basins))

@@ -63,6 +63,8 @@ def predict_file(
 ) -> Predictions:
     """Rows go by site, then model, then statistic."""
     variables = dict.fromkeys(name for model in models for name in model.variables)
+    if not any(model.needs_regions for model in models):
+        layers = layers.model_copy(update={"regions": None})
     sites = prepare_sites(file, variables, layers, workspace)
     tables = [predict_sites(model, sites.table, level=level) for model in models]
     if donors and (links := _links(file, sites, donors, workspace)):

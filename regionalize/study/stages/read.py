@@ -10,7 +10,7 @@ from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.regression.terms import variables_of
-from regionalize.sites import SITE_ID
+from regionalize.sites import AREA, AREA_MI2, SITE_ID
 from regionalize.study.gage_statistics import GageStatistics
 from regionalize.study.gage_table import join_site_files, not_selected, unmatched_note
 from regionalize.study.identifiers import mismatch_hint, require_overlap, study_ids
@@ -76,7 +76,8 @@ def read_inputs(study: Study) -> Inputs:
             "Check that id names the column of gage ids, or split the study by region."
         )
     problems = Problems()
-    for source, ids in _sources(study, files).items():
+    needed = files.imported_table and set(study.variables) & set(files.imported_table.frame)
+    for source, ids in _sources(study, files, optional=bool(needed)).items():
         with problems.gathering():
             require_overlap(listed, ids, source)
     site_files = [f for f in (files.gages, files.imported_table, *files.tables) if f is not None]
@@ -99,7 +100,7 @@ def read_inputs(study: Study) -> Inputs:
     gages = table.drop(index=list(reasons))
     for source, ids in _sources(study, files, optional=True).items():
         files.notes += unmatched_note(gages.index, ids, source)
-    _require_known(study, everyone)
+    _require_known(study, everyone, files.flow_ids)
     return Inputs(
         gages=gages,
         left_out=table.loc[sorted(reasons)].assign(reason=pd.Series(reasons, dtype="str")),
@@ -107,7 +108,7 @@ def read_inputs(study: Study) -> Inputs:
         records=files.records,
         measurements=files.measurements,
         given=files.given,
-        units=study.statistics.units or files.records.units or "",
+        units=(files.given and files.given.units) or files.records.units or "",
         notes=(*files.notes, *(Note(note) for file in site_files for note in file.notes)),
     )
 
@@ -187,13 +188,15 @@ def _used_columns(study: Study) -> tuple[set[str], set[str]]:
         numbers |= set(variables_of(study.regional_skew.terms))
     if isinstance(study.statistics.regional_skew, str):
         numbers.add(study.statistics.regional_skew)
+    if numbers & {AREA, AREA_MI2}:
+        numbers |= {AREA, AREA_MI2}
     labels = set(study.gages.select.where if study.gages else ())
     if study.regions and study.regions.column:
         labels.add(study.regions.column)
     return numbers, labels
 
 
-def _require_known(study: Study, gages: pd.Index) -> None:
+def _require_known(study: Study, gages: pd.Index, with_flows: pd.Index) -> None:
     """A mistyped id in a setting would quietly leave the gage that was meant as it is."""
     index = study.extension.index if study.extension else {}
     compared = study.record_checks.double_mass
@@ -204,9 +207,12 @@ def _require_known(study: Study, gages: pd.Index) -> None:
     }
     problems = Problems()
     for key, ids in named.items():
-        if unknown := [site for site in ids if site not in gages]:
-            hint = mismatch_hint(unknown, gages)
-            problems.add(f"{key} names {listing(unknown)}, which the study does not have.{hint}")
+        known, lack = (
+            (gages, "the study") if key == "screening.exclude" else (with_flows, "the flows")
+        )
+        if unknown := [site for site in ids if site not in known]:
+            hint = mismatch_hint(unknown, known)
+            problems.add(f"{key} names {listing(unknown)}, which is not in {lack}.{hint}")
     problems.raise_any()
 
 

@@ -77,6 +77,13 @@ def _reasons(
         rows = statistics.of(statistic, gages.index)
         for site in gages.index[rows["value"].isna()]:
             yield site, f"no value of {statistic}"
+        # One gage with no curve would otherwise deny GLS to all the others.
+        curved = (
+            rows.loc[rows["value"] > 0, ["standard_deviation", "skew", "k"]].notna().all(axis=1)
+        )
+        if statistic in statistics.series_of and curved.any():
+            for site in curved.index[~curved]:
+                yield site, f"no annual peaks or frequency curve to weight {statistic} by"
     for name in _needed_columns(study, statistics):
         if name in gages:
             for site in gages.index[gages[name].isna()]:

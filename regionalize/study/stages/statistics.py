@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from regionalize.errors import InputError, suggestion
+from regionalize.errors import FitError, InputError, listing, suggestion
 from regionalize.records.frequency_settings import STANDARD_AEP, FrequencySettings
 from regionalize.sites import SITE_ID
 from regionalize.study.daily_gage_statistics import DailyJob, daily_gage_statistics
@@ -35,6 +35,9 @@ def compute_statistics(
         found = _from_daily_flows(study, study.records, inputs, workspace)
     else:
         found = _from_peaks(study, inputs, attributes, workspace)
+    if found.table.empty:
+        cases = listing((f"{site} ({why})" for site, why in found.reasons.items()), most=3)
+        raise FitError(f"No gage has statistics: {cases or 'none of the gages has flows'}.")
     check = partial(check_records, found.series, study.record_checks, workspace.mapper)
     tables, notes = workspace.cached("record checks", (found.series, study.record_checks), check)
     return replace(found, tables={**found.tables, **tables}, notes=(*found.notes, *notes))

@@ -73,3 +73,26 @@ def test_a_layer_that_covers_no_basin_is_refused(small):
     small.write_data()
     with pytest.raises(InputError, match=r"rain\.tif"):
         small.run()
+
+
+def test_a_site_has_the_same_area_as_a_gage_and_as_an_ungaged_site(small):
+    small.gages["area_mi2"] = small.gages["drain"] / 5
+    small.write_data()
+    run = small.run(
+        basins=None,
+        attributes=None,
+        models={"main": {"terms": ["log10(area_km2)"]}},
+        predictions={"same": small.document["gages"]},
+    )
+    for name in ("attributes", "attributes_same"):
+        np.testing.assert_allclose(
+            run.tables[name]["area_km2"], small.gages["area_mi2"] * 2.589988, 1e-6
+        )
+
+
+def test_a_longitude_without_its_minus_sign_is_noticed(small):
+    small.gages.loc[2, "lon"] *= -1
+    small.write_data()
+    for sections in ({}, {"basins": None, "attributes": None}):
+        warnings = small.run(until="attributes", **sections).warnings
+        assert any("coordinates of 1 gage (01000200)" in warning for warning in warnings)

@@ -154,3 +154,50 @@ def test_histogram_fits_are_weighted_by_their_own_variances(small):
     assert any("WLS is used in place of GLS" in warning for warning in run.warnings)
     area = run.tables["coefficients"].set_index("term").loc[TERMS[0]]
     assert abs(area["estimate"] - 0.7) < 3 * area["standard_error"]
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("standard_deviation", -999, "standard_deviation of PK50AEP at 01000000 is -999"),
+        ("units", "ft3/s", "several units"),
+        ("statistic", "", "line 2, column statistic"),
+    ],
+)
+def test_a_bad_cell_among_supplied_statistics_is_refused(small, column, value, message):
+    table = small.run(until="statistics").tables["statistics"].copy()
+    table.loc[0, column] = value
+    table.to_csv(small.folder / "long.csv", index=False)
+    with pytest.raises(InputError, match=message):
+        small.run(statistics={"path": "long.csv"})
+
+
+def test_one_gage_without_peaks_does_not_deny_gls_to_supplied_floods(small):
+    table = small.run(until="statistics").tables["statistics"]
+    table[["site_id", "statistic", "value"]].to_csv(small.folder / "long.csv", index=False)
+    small.peaks = small.peaks[small.peaks["site_no"] != small.ids[0]]
+    small.write_data()
+    tables = small.run(until="fit", statistics={"path": "long.csv"}).tables
+    assert tables["performance"].loc[0, ["n", "method"]].tolist() == [35, "gls"]
+
+
+def test_usgs_peaks_are_in_cubic_feet_whatever_the_study_says(small):
+    dates = small.peaks["year"].astype(str) + "-05-01"
+    nwis = small.peaks.assign(agency_cd="USGS", peak_dt=dates, peak_va=small.peaks["flow"])
+    nwis.drop(columns=["year", "flow"]).to_csv(small.folder / "peaks.csv", index=False)
+    with pytest.raises(InputError, match="whose flows are in ft3/s"):
+        small.run()
+    run = small.run(until="statistics", records={"path": "peaks.csv"})
+    assert set(run.tables["statistics"]["units"]) == {"ft3/s"}
+
+
+def test_a_study_with_no_long_enough_record_says_why(small):
+    with pytest.raises(InputError, match=r"No gage has statistics.*fewer than 80"):
+        small.run(records={"path": "peaks.csv", "min_years": 80})
+
+
+def test_letting_regulated_peaks_in_is_warned_of(small):
+    small.peaks.loc[0, "peak_cd"] = "6"
+    small.write_data()
+    run = small.run(until="statistics", screening={"excluded_codes": ["7"]})
+    assert any("lets in regulated" in warning for warning in run.warnings)
