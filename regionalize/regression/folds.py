@@ -122,7 +122,7 @@ def _dealt(ids: pd.Index, groups: IntArray, count: int, seed: int) -> IntArray:
     # Unlike a random generator's stream, a hash is the same in every version of NumPy.
     shuffle = [hashlib.sha256(f"{seed}:{site}".encode()).hexdigest() for site in ids[first]]
     folds, filled = np.empty(len(sizes), int), np.zeros(count, int)
-    for group in np.lexsort((shuffle, -sizes)):
+    for group in np.lexsort((np.array(shuffle), -sizes)):
         folds[group] = filled.argmin()
         filled[folds[group]] += sizes[group]
     return folds[groups]

@@ -226,7 +226,8 @@ def _candidates(
     if min(*sizes, largest) < smallest:
         raise FitError(
             f"A region of influence of {counted(min(*sizes, largest), 'gage')} cannot support "
-            f"{counted(terms + 1, 'coefficient')}. Use fewer terms, or a size of at least {smallest}."
+            f"{counted(terms + 1, 'coefficient')}. Give a size of at least {smallest}, "
+            "or fewer terms."
         )
     if sizes[0] > len(gages):
         raise FitError(

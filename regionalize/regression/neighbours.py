@@ -105,7 +105,7 @@ def _hybrid(
 ) -> tuple[IntArray, BoolArray]:
     ground = distances_km(sites.points, gages.points)
     ground[without >= 0, without[without >= 0]] = np.inf
-    within = ground <= radius_km
+    within = ground <= (radius_km or np.inf)
     short = within.sum(axis=1) < size
     unlike = np.where(within, cdist(sites.scores, gages.scores, "sqeuclidean"), np.inf)
     unlike[short] = ground[short]

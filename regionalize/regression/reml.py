@@ -76,7 +76,8 @@ def _most_probable(
 
     def cost(deviates: FloatArray) -> tuple[float, FloatArray]:
         value, slope = restricted_likelihood(centre + spread @ deviates, blocks)
-        return value + firmness * deviates @ deviates / 2, slope @ spread + firmness * deviates
+        pull = firmness * deviates
+        return value + float(pull @ deviates) / 2, slope @ spread + pull
 
     size = spread.shape[1]
     found = optimize.minimize(

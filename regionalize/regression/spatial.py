@@ -127,7 +127,7 @@ class SpatialEquation:
         return self._estimate(self._kriging(), sites, np.full(len(sites), -1))
 
     def estimate_without(self, sites: pd.DataFrame, gage_ids: Sequence[str | None]) -> Estimates:
-        """With one named gage, or none, left out for each site. The covariance is unchanged."""
+        """With one gage left out for each site; None, or a gage not in the fit, leaves all in."""
         return self._estimate(self._kriging(), sites, self.sample.gages.index.get_indexer(gage_ids))
 
     def explain(self, sites: pd.DataFrame) -> list[str]:
