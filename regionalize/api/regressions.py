@@ -196,5 +196,4 @@ def _given_sampling(covariance: ArrayLike, sample: Sample) -> Sampling:
             f"The covariance must be a symmetric {len(ids)} by {len(ids)} matrix, or {len(ids)} "
             "variances, with no missing value and no negative variance."
         )
-    matrix = matrix / np.outer(sample.error_scale, sample.error_scale)
     return Sampling(np.full(len(ids), np.nan), np.diag(matrix), covariance=matrix)

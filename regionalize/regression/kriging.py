@@ -63,18 +63,18 @@ class Kriging:
         return covariance
 
     def estimate(
-        self, design: FloatArray, shared: FloatArray, own: float, without: IntArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each site's estimate, the variance of its model error, and that due to the trend.
+        self, design: FloatArray, shared: FloatArray, total: float, without: IntArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Each site's estimate, and its variance of prediction.
 
-        `shared` has a row of k for each site, and `own` is k0. `without` is the row of a gage that
-        the site may not draw on, or -1.
+        `shared` has a row of k for each site, and `total` is k0. `without` is the row of a gage
+        that the site may not draw on, or -1.
         """
         whitened = blas.dtrmm(1.0, self.whitener, shared.T, lower=True).T
         unexplained = design @ self.root - whitened @ self.basis
         mean = design @ self.coefficients + whitened @ self.whitened_residuals
-        model_error = own - _row_products(whitened, whitened)
-        line = _row_products(unexplained, unexplained) + self.level @ self.level
+        variance = total - _row_products(whitened, whitened) + self.level @ self.level
+        variance += _row_products(unexplained, unexplained)
 
         # Dropping a gage hands its weight to the others: a rank-one change to the solution.
         sites = np.flatnonzero(without >= 0)
@@ -83,13 +83,11 @@ class Kriging:
         precision = _row_products(column, column)
         free = precision - _row_products(loading, loading)
         free[free < 1e-9 * precision] = np.nan
-        local_weight = _row_products(column, whitened[sites])
-        weight = local_weight + _row_products(loading, unexplained[sites])
+        weight = _row_products(column, whitened[sites]) + _row_products(loading, unexplained[sites])
         level_weight = column @ self.level
         mean[sites] -= (weight + level_weight) * (column @ self.whitened_residuals) / free
-        model_error[sites] += local_weight**2 / precision
-        line[sites] += (weight**2 - level_weight**2) / free - local_weight**2 / precision
-        return mean, model_error, line
+        variance[sites] += (weight**2 - level_weight**2) / free
+        return mean, variance
 
 
 def _row_products(left: FloatArray, right: FloatArray) -> FloatArray:

@@ -65,14 +65,14 @@ def _fit_correlated(
 ) -> Iterator[LocalFits]:
     uncertain_skew = weighting.method == "gls-skew"
     unit = sample.sampling.unit_covariance(uncertain_skew=uncertain_skew)
-    response, scale = sample.response, sample.error_scale
+    response = sample.response
     for sets in batches:
-        problems = _Problems(design[sets], response[sets])
+        problems, scale = _Problems(design[sets], response[sets]), sample.error_scale(design, sets)
         covariance = unit.take(sets[:, :, None] * len(unit) + sets[:, None, :])
         if uncertain_skew or sample.sampling.covariance is not None:
             covariance = np.array([repaired(matrix)[0] for matrix in covariance])
         observed = sample.sampling.observed_deviations[sets]
-        deviations = scale[sets] * np.maximum(problems.fitted(observed), lowest_deviation(observed))
+        deviations = scale * np.maximum(problems.fitted(observed), lowest_deviation(observed))
         covariance *= deviations[:, :, None] * deviations[:, None, :]
         yield problems.with_sampling(covariance)
 
@@ -81,18 +81,18 @@ def _fit_independent(
     sample: Sample, design: FloatArray, weighting: Weighting, batches: list[IntArray]
 ) -> Iterator[LocalFits]:
     errors, _ = weighting.errors(sample, design)
-    response, scale = sample.response, sample.error_scale
+    response = sample.response
     for sets in batches:
-        problems = _Problems(design[sets], response[sets])
+        problems, scale = _Problems(design[sets], response[sets]), sample.error_scale(design, sets)
         if errors.sampling is None:
             yield problems.with_weights(1 / errors.relative_variances(len(sample))[sets])
         elif errors.by_subtraction:
             # Tasker's variances rest on means over the gages in the fit.
             parts = map(sample.sampling.take, sets)
             variances = [tasker_variances(part.curves, part.years) for part in parts if part.curves]
-            yield problems.with_sampling(variances * scale[sets] ** 2, by_subtraction=True)
+            yield problems.with_sampling(variances * scale**2, by_subtraction=True)
         else:
-            yield problems.with_sampling(errors.sampling[sets])
+            yield problems.with_sampling(sample.sampling.variance[sets] * scale**2)
 
 
 class _Problems:

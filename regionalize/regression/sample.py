@@ -11,7 +11,7 @@ from regionalize.arrays import FloatArray, IntArray
 from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.regression.sampling import Sampling
-from regionalize.regression.transform import Transform, change_per_log10, transformed
+from regionalize.regression.transform import LOG_BASES, Transform, change_per_log10, transformed
 from regionalize.sites import CENTROID, OUTLET, SITE_ID
 
 
@@ -41,10 +41,18 @@ class Sample:
             )
         return response
 
-    @property
-    def error_scale(self) -> FloatArray:
-        """What turns each gage's sampling error from log10 units into those of the response."""
-        return change_per_log10(self.flows, self.transform)
+    def error_scale(self, design: FloatArray, sets: IntArray | None = None) -> FloatArray:
+        """What turns each gage's sampling error from log10 units into those of the response.
+
+        It is taken at the flow that OLS of the logarithms predicts: at a gage's own flow, it would
+        give low flows more weight and bias the fit. Each row of `sets` lists the gages of one fit.
+        """
+        flows, design = (self.flows, design) if sets is None else (self.flows[sets], design[sets])
+        if self.sampling.covariance is not None:
+            return np.ones(flows.shape)
+        if self.transform not in LOG_BASES:
+            flows = _typical_flows(flows, design)
+        return change_per_log10(flows.ravel(), self.transform).reshape(flows.shape)
 
     def take(self, rows: IntArray) -> Self:
         return replace(
@@ -74,3 +82,12 @@ class Sample:
         )
         flows, sampling = np.array(data["flows"], float), Sampling.from_json(data["sampling"])
         return cls(data["statistic"], gages, flows, sampling, data["transform"])
+
+
+def _typical_flows(flows: FloatArray, design: FloatArray) -> FloatArray:
+    """Fitted to the flows above zero, and kept within their range."""
+    flowing = flows > 0
+    logs = np.log(np.where(flowing, flows, 1))[..., None]
+    fitted = (design @ (np.linalg.pinv(design * flowing[..., None]) @ logs))[..., 0]
+    lowest = flows.min(axis=-1, keepdims=True, where=flowing, initial=np.inf)
+    return np.exp(fitted).clip(lowest, flows.max(axis=-1, keepdims=True, initial=0))

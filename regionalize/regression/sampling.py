@@ -66,7 +66,7 @@ class Sampling:
     curves: FrequencyCurves | None = None
     concurrency: Concurrency | None = None
     covariance: FloatArray | None = None
-    """A whole matrix from the user, which stands for `curves` and `concurrency`."""
+    """The user's matrix, in the response's units. It stands for `curves` and `concurrency`."""
 
     def take(self, rows: IntArray) -> Self:
         """Some of the gages, under the same correlation curve."""

@@ -29,7 +29,8 @@ def sampling_variances(sample: Sample, terms: Sequence[str], weighting: Weightin
     blocks = np.array_split(np.arange(len(sample)), len(sample) // _BLOCK_ROWS + 1)
     parts = (sample.sampling.take(rows) for rows in blocks)
     unit = [np.diag(part.unit_covariance(uncertain_skew=uncertain_skew)) for part in parts]
-    return np.concatenate(unit) * (sample.sampling.deviations(design) * sample.error_scale) ** 2
+    deviations = sample.sampling.deviations(design) * sample.error_scale(design)
+    return np.concatenate(unit) * deviations**2
 
 
 def held_out_fit(

@@ -24,7 +24,6 @@ from regionalize.regression.sample import Sample
 from regionalize.regression.scoring import held_out_fit, in_id_order, sampling_variances
 from regionalize.regression.spatial_covariance import AXES, ModelError
 from regionalize.regression.terms import variables_of
-from regionalize.regression.transform import LOG_BASES
 from regionalize.regression.variance_growth import fit_growth, variance_factors
 from regionalize.regression.weighting import Weighting
 
@@ -37,13 +36,7 @@ _TILE_GAGES = 600
 
 
 def spatial_weighting(sample: Sample) -> Weighting:
-    """The fullest account of sampling error that the sample allows.
-
-    Without a logarithm, a sampling variance grows with the gage's own flow, and weighting by it
-    would pull every estimate down.
-    """
-    if sample.transform not in LOG_BASES:
-        return Weighting("ols")
+    """The fullest account of sampling error that the sample allows."""
     if sample.sampling.has_covariance:
         return Weighting("gls")
     known = (sample.sampling.variance > 0).all()
@@ -77,7 +70,8 @@ class _Network:
         """The sampling covariance among some gages, as it is in the GLS of all."""
         if self.weighting.method != "gls":
             return np.diag(self.sampling_variances[rows])
-        deviations = (self.sample.sampling.deviations(self.design) * self.sample.error_scale)[rows]
+        deviations = self.sample.sampling.deviations(self.design)[rows]
+        deviations *= self.sample.error_scale(self.design)[rows]
         unit = self.weighting.unit_covariance(self.sample.take(rows))[0]
         return unit * np.outer(deviations, deviations)
 
@@ -173,16 +167,17 @@ class SpatialEquation:
         design = design_matrix(sites, self.terms)
         features, flags = self._network.features_of(sites, design)
         usable = np.flatnonzero(np.isfinite(features).all(axis=1))
-        found, own = np.full((3, len(sites)), np.nan), self.model_error.variance
+        found, total = np.full((2, len(sites)), np.nan), self.model_error.variance
         step = max(_BLOCK_CELLS // len(self.sample), 256)
         for rows in (usable[start : start + step] for start in range(0, len(usable), step)):
             shared = self.model_error.shared(features[rows], self._network.features)
-            found[:, rows] = kriging.estimate(design[rows], shared, own, without[rows])
-        found[1:] *= variance_factors(features, self.growth)
-        mean, model_error, line = found
+            found[:, rows] = kriging.estimate(design[rows], shared, total, without[rows])
+        factors = variance_factors(features, self.growth)
+        mean, variance = found[0], found[1] * factors
+        surface = np.maximum(variance - self.model_error.own_variance * factors, 0)
         freedom = self.equation.degrees_of_freedom - (without >= 0)
         flags |= np.where(np.isnan(mean), Flag.NO_ESTIMATE, 0)
-        return Estimates(mean, model_error + line, line, freedom.astype(float), flags)
+        return Estimates(mean, variance, surface, freedom.astype(float), flags)
 
 
 def fit_spatial(sample: Sample, terms: Sequence[str]) -> Fit:
@@ -254,10 +249,7 @@ def _notes(network: _Network, weight: float) -> Iterator[str]:
     if network.weighting.method == "wls":
         yield "The years of record are unknown, so sampling errors are taken as independent."
     if network.weighting.method == "ols":
-        yield (
-            "Sampling error counts as part of the model error. Separating them needs sampling "
-            "variances and a logarithmic response."
-        )
+        yield "Sampling variances are unknown, so they count as part of the model error."
     if count > LIKELIHOOD_GAGES:
         yield (
             f"The covariance was estimated over {-(-count // LIKELIHOOD_GAGES)} blocks of gages. "

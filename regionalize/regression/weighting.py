@@ -31,9 +31,9 @@ class Weighting:
         if self.method == "ols":
             return Errors(), ()
         if self.method == "wls":
-            return self._independent_errors(sample), ()
+            return self._independent_errors(sample, design), ()
         covariance, notes = self.unit_covariance(sample)
-        deviations = sample.sampling.deviations(design) * sample.error_scale
+        deviations = sample.sampling.deviations(design) * sample.error_scale(design)
         covariance *= deviations
         covariance *= deviations[:, None]
         return Errors(sampling=covariance), notes
@@ -59,11 +59,11 @@ class Weighting:
             return "tasker"
         return "variance" if (sample.sampling.variance > 0).all() else "record-length"
 
-    def _independent_errors(self, sample: Sample) -> Errors:
+    def _independent_errors(self, sample: Sample, design: FloatArray) -> Errors:
         kind, sampling = self.weights_for(sample), sample.sampling
         if kind == "variance":
             variances = _positive(sampling.variance, sample, "sampling variance")
-            return Errors(sampling=variances * sample.error_scale**2)
+            return Errors(sampling=variances * sample.error_scale(design) ** 2)
         if kind not in ("tasker", "record-length"):
             weights = parse_term(kind).evaluate(sample.gages)
             return Errors(weights=_positive(weights, sample, f"weight, {kind},"))
@@ -75,7 +75,7 @@ class Weighting:
                 f"Tasker's weights need log-Pearson III curves, and {sample.statistic} has none. "
                 'Set weights to "variance" or "record-length".'
             )
-        variances = tasker_variances(sampling.curves, years) * sample.error_scale**2
+        variances = tasker_variances(sampling.curves, years) * sample.error_scale(design) ** 2
         return Errors(sampling=variances, by_subtraction=True)
 
 

@@ -56,6 +56,16 @@ def test_equals_a_direct_fit_on_the_neighbours(sample, sites, rule, weighting, t
         assert texts[row] == f"Fitted to 14 gages: {', '.join(sorted(near.gages.index))}"
 
 
+@pytest.mark.parametrize("weighting", [GLS, *WEIGHTINGS[1:3]], ids=lambda w: w.weights or w.method)
+def test_equals_a_direct_fit_for_a_root_with_zero_flows(sample, sites, weighting):
+    sample = replace(sample, flows=np.where(sample.flows < 30, 0, sample.flows), transform="sqrt")
+    found = fit_influence(sample, TERMS, weighting, RULES[0]).predictor.estimate(sites)
+    for row in range(len(sites)):
+        near = sample.take(neighbours(sample.gages, sites.iloc[row], RULES[0]))
+        direct = fit_equation(near, TERMS, weighting).predictor.estimate(sites)
+        assert found.mean[row] == pytest.approx(direct.mean[row])
+
+
 @pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.kind)
 def test_a_gages_residual_is_from_its_region_without_it(sample, rule):
     fit = fit_influence(sample, TERMS, GLS, rule)

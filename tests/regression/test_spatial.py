@@ -108,8 +108,9 @@ def test_estimates_solve_the_kriging_equations(sample, sites, dropped, through_j
     assert found.variance / factor == pytest.approx(
         own + (weights * (among @ weights - 2 * shared)).sum(axis=0)
     )
-    known_trend = own - (shared * np.linalg.solve(among, shared)).sum(axis=0)
-    assert found.variance - found.line_variance == pytest.approx(factor * known_trend)
+    assert found.variance - found.line_variance == pytest.approx(
+        factor * predictor.model_error.own_variance
+    )
 
 
 @pytest.mark.parametrize(("truth", "limit"), [(plain, 1.02), (patterned, 0.8)])
