@@ -106,7 +106,7 @@ KINDS = {
     "censored": {
         "method": "ols",
         "zeros": "tobit",
-        "censoring_threshold": 30.0,
+        "censoring_threshold": 100.0,
         "statistics": ["PK50AEP"],
     },
     "searched": {"terms": TERMS[:1], "select": {"candidates": [TERMS[1], "slope"]}},
