@@ -1,17 +1,14 @@
 """An Excel workbook of tables, in which text stays text and numbers keep their precision."""
 
+import io
 import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.worksheet import Worksheet
-
-from regionalize.errors import RegionalizeError
 
 MOST_ROWS = 1_048_575
 """Below the headings."""
@@ -34,7 +31,7 @@ class _Sheet:
     note: str
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def workbook_of(tables: Mapping[str, pd.DataFrame]) -> bytes:
     """A sheet for each table, after one that lists them and says where Excel's limits were met.
 
     A table that is too long or wide continues on further sheets.
@@ -44,15 +41,12 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         [(sheet.name, sheet.table, len(sheet.frame), sheet.note) for sheet in sheets],
         columns=["sheet", "table", "rows", "note"],
     )
-    try:
-        with xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True}) as workbook:
-            heading = workbook.add_format({"bold": True, "bottom": 1})
-            for sheet in (_Sheet(CONTENTS_SHEET, "", contents, ""), *sheets):
-                _write_sheet(workbook.add_worksheet(sheet.name), sheet.frame, heading)
-    except FileCreateError as error:
-        raise RegionalizeError(
-            f"{path} cannot be written ({error}). Close it in other programs."
-        ) from error
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as workbook:
+        heading = workbook.add_format({"bold": True, "bottom": 1})
+        for sheet in (_Sheet(CONTENTS_SHEET, "", contents, ""), *sheets):
+            _write_sheet(workbook.add_worksheet(sheet.name), sheet.frame, heading)
+    return file.getvalue()
 
 
 def sheet_name(table: str, taken: Iterable[str]) -> str:

@@ -108,7 +108,7 @@ _FORMATTED: dict[Callable[[float], str], dict[str, str]] = {
     _count: {
         "n": "Gages",
         "cv_n": "Gages",
-        "n_zero": "Gages with no flow",
+        "n_zero": "Gages counted as zero",
         "years": "Years",
         "gages": "Gages",
         "pairs": "Pairs",

@@ -22,6 +22,8 @@ def scores_by_statistic(scores: pd.DataFrame, label: str, *, target: float | Non
         axes.axvline(target, color=INK, linewidth=0.8, linestyle="--")
         # A scale that took in only the scores would make a point or two look like a failure.
         axes.update_datalim([(target - 10, 0), (min(target + 10, 100), 0)])
+    else:
+        axes.update_datalim([(0, 0)])
     offsets = (np.arange(models) - (models - 1) / 2) * min(0.14, 0.6 / models)
     for (name, values), marker, offset in zip(scores.items(), cycle(MARKERS), offsets):
         # Matplotlib leaves a label that starts with an underscore out of the legend.
@@ -47,7 +49,7 @@ def search_scores(ranking: pd.DataFrame, label: str, model: str) -> Figure:
 
 def flows_by_statistic(flows: pd.DataFrame, units: str) -> Figure:
     """A line for each row, which is a basin, across statistics that must rise."""
-    figure, axes = labelled_axes("", f"Estimate ({units})")
+    figure, axes = labelled_axes("", f"Fitted flow ({units})")
     places = np.arange(flows.shape[1])
     for _, row in flows.iterrows():
         rises = not (np.diff(row) < 0).any()

@@ -88,6 +88,8 @@ class Contents:
     layers: Mapping[str, gpd.GeoDataFrame]
     """In WGS 84."""
     regions: gpd.GeoSeries | None
+    boundary: gpd.GeoSeries | None
+    """What the gages were selected by."""
     ungaged: Mapping[str, pd.DataFrame]
     """Each set of ungaged sites, as the models were given it."""
     curves: tuple[FrequencyFit, ...]

@@ -39,7 +39,9 @@ def equations_of(predictor: Predictor) -> dict[str, Equation]:
     if isinstance(predictor, Equation):
         return {"": predictor}
     if isinstance(predictor, RegionalEquations):
-        return predictor.equations | {ELSEWHERE: predictor.overall}
+        # Regions that a model draws for itself cover every place.
+        covered = predictor.proposed and {*predictor.proposed.labels} <= {*predictor.equations}
+        return predictor.equations | ({} if covered else {ELSEWHERE: predictor.overall})
     if isinstance(predictor, CensoredEquation | TwoStep | SpatialEquation):
         return {"": predictor.equation}
     return {}
@@ -79,7 +81,7 @@ def covariance_table(model: StudyModel) -> pd.DataFrame:
 
 def range_table(model: StudyModel) -> pd.DataFrame:
     """The limits of each variable: over all gages, then in each region with slopes of its own."""
-    rows = {}
+    rows: dict[tuple[str, str], tuple[float, float]] = {}
     for part in model.model.statistics.values():
         regional = part.predictor.ranges if isinstance(part.predictor, RegionalEquations) else {}
         for region, ranges in ({"": part.domain.ranges} | regional).items():
@@ -118,7 +120,7 @@ def _regional(formulas: dict[str, Formula], *, power_form: bool) -> PrintedEquat
         return PrintedEquation(by_region=tuple(formulas.items()))
     return PrintedEquation(
         formula=(Factor(REGIONAL_CONSTANT), *shapes.pop()),
-        by_region=((ELSEWHERE, formulas[ELSEWHERE]),),
+        by_region=tuple(pair for pair in formulas.items() if pair[0] == ELSEWHERE),
         constants=tuple((region, found[0].base) for region, found in own.items()),
     )
 

@@ -20,7 +20,7 @@ def scatter_matrix(values: pd.DataFrame) -> Figure:
         row, column = divmod(place, count)
         x, y = values.iloc[:, column], values.iloc[:, row]
         if row < column:
-            text = f"r = {correlations[row, column]:.2f}".replace("-", "\N{MINUS SIGN}")
+            text = f"r = {correlations[row, column]:z.2f}".replace("-", "\N{MINUS SIGN}")
             axes.text(0.5, 0.5, text, ha="center", va="center", color=INK, fontsize=10)
             axes.set_axis_off()
             continue
@@ -56,7 +56,7 @@ def relation(
     shown = np.isfinite(across) & np.isfinite(up)
     draw_points(axes, x[shown], y[shown])
     if shown.sum() > 2 and np.ptp(across[shown]) > 0 and np.ptp(up[shown]) > 0:
-        title = f"r = {np.corrcoef(across[shown], up[shown])[0, 1]:.2f}"
+        title = f"r = {np.corrcoef(across[shown], up[shown])[0, 1]:z.2f}"
         if not shown.all():
             title += f"; {(~shown).sum():,} at zero or missing not shown"
         axes.set_title(title.replace("-", "\N{MINUS SIGN}"), color=GREY, fontsize=8)

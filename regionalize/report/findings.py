@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -10,9 +11,11 @@ from regionalize.formatting import counted
 from regionalize.regression.design import INTERCEPT
 from regionalize.regression.equation import GAGES_PER_TERM, HIGH_VIF
 from regionalize.regression.residual_checks import LEVEL
+from regionalize.regression.transform import LOG_BASES
 from regionalize.report.contents import Contents, StudyModel
 
 ROUGH_PERCENT = 100
+NOTABLE_BIAS = 0.1
 # A study makes dozens of tests, so one in twenty would always find something for the first page.
 STRONG_EVIDENCE = 0.01
 
@@ -59,6 +62,15 @@ def _of_errors(contents: Contents, model: StudyModel) -> Iterator[str]:
             f"The {100 * contents.level:g}% intervals are too narrow{_among(narrow.index, model)}: "
             f"in validation they held as few as {narrow['cv_coverage'].min():.0%} of the gages."
         )
+    base = LOG_BASES.get(model.spec.response, np.nan)
+    beyond_noise = rows["cv_bias"].abs() > 3 * rows["cv_rmse"] / np.sqrt(rows["cv_n"])
+    excess = (base ** rows["cv_bias"] - 1)[beyond_noise]
+    for side, shares in (("high", excess), ("low", -excess)):
+        if len(biased := shares[shares > NOTABLE_BIAS]):
+            yield (
+                f"In validation the estimates ran {side}{_among(biased.index, model)}, typically "
+                f"by {'up to ' if len(biased) > 1 else ''}{biased.max():.0%}."
+            )
     if len(exact := rows.index[rows["model_error_variance"] == 0]):
         yield (
             f"The model error is estimated as zero{_among(exact, model)}, so the standard errors "
@@ -84,14 +96,15 @@ def _of_terms(contents: Contents, model: StudyModel) -> Iterator[str]:
     if not model.by_hand:
         return
     strongest = rows.groupby(["term", "statistic"], sort=False)["p_value"].min()
-    for term, weak in strongest[strongest > LEVEL].reset_index().groupby("term", sort=False):
-        yield (
-            f"The effect of {term} cannot be told from chance (p > {LEVEL:g})"
-            f"{_among(weak['statistic'], model)}."
-        )
+    weak = strongest[strongest > LEVEL].reset_index().groupby("term", sort=False)["statistic"]
+    if cases := [f"{term}{_among(statistics, model)}" for term, statistics in weak]:
+        yield f"Some effects cannot be told from chance (p > {LEVEL:g}): {'; '.join(cases)}."
 
 
 def _of_residuals(contents: Contents, model: StudyModel) -> Iterator[str]:
+    if model.spec.zeros == "tobit":
+        # Censoring removes the lowest residuals, so the rest fail these tests under a true model.
+        return
     checks = contents.rows("residual_checks", model=model.name)
     for check, rows in checks[checks["p_value"] < STRONG_EVIDENCE].groupby("check", sort=False):
         yield _FAILED_CHECKS[check].format(_among(rows["statistic"], model))

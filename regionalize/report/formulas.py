@@ -28,8 +28,8 @@ _OPERATORS = {
 }
 _OF_TWO = ("logN", "min", "max")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-# The flow, a region's constant, the log odds of no flow, and the base of natural logarithms.
-_RESERVED = ("Q", "C", "L", "e")
+# The flow, a region's constant, the log odds of no flow, and two that would be read as digits.
+_RESERVED = ("Q", "C", "L", "O", "I")
 
 
 @dataclass(frozen=True)

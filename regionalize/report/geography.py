@@ -34,6 +34,7 @@ class Geography:
 
     gages: gpd.GeoSeries
     basins: gpd.GeoSeries
+    boundary: gpd.GeoSeries
     regions: gpd.GeoSeries
     proposed: Mapping[str, gpd.GeoSeries]
     """The regions of each model that draws its own."""
@@ -46,19 +47,19 @@ class Geography:
     def subject(self) -> gpd.GeoSeries:
         """What a map must take in. Regions may reach far beyond it."""
         reaches = (streams.reaches.geometry for streams in self.streams.values())
-        parts = (self.gages, self.basins, *self.ungaged.values(), *reaches)
+        parts = (self.gages, self.basins, self.boundary, *self.ungaged.values(), *reaches)
         return gpd.GeoSeries(np.concatenate([part.to_numpy() for part in parts]), crs=4326)
 
 
 def geography_of(contents: Contents) -> Geography | None:
     """None where nothing has a location."""
     layers = contents.layers
-    regions = _nothing() if contents.regions is None else contents.regions.to_crs(4326)
     proposed = layers.get("proposed_regions", pd.DataFrame(columns=["model"]))
     found = Geography(
         gages=_shapes(layers.get("gages"), SITE_ID).filter(items=contents.selected),
         basins=simplified(_shapes(layers.get("basins"), SITE_ID), _BASIN_VERTICES),
-        regions=simplified(regions, _REGION_VERTICES),
+        boundary=_outlines(contents.boundary),
+        regions=_outlines(contents.regions),
         proposed={name: _shapes(rows, REGION) for name, rows in proposed.groupby("model")},
         streams=_streams(contents),
         ungaged={
@@ -110,6 +111,12 @@ def _shapes(layer: gpd.GeoDataFrame | None, key: str) -> gpd.GeoSeries:
         return _nothing()
     shapes = layer.drop_duplicates(key).set_index(key).geometry
     return shapes[~(shapes.isna() | shapes.is_empty)]
+
+
+def _outlines(polygons: gpd.GeoSeries | None) -> gpd.GeoSeries:
+    if polygons is None:
+        return _nothing()
+    return simplified(polygons[polygons.count_coordinates() > 0].to_crs(4326), _REGION_VERTICES)
 
 
 def _points(shapes: gpd.GeoSeries) -> gpd.GeoSeries:

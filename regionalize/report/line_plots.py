@@ -11,7 +11,7 @@ from scipy import special
 from regionalize.arrays import FloatArray
 from regionalize.regression.equation import Equation
 from regionalize.report.panels import draw_points, labelled_axes, legend_above
-from regionalize.report.style import BLUE, GREY, INK, VERMILION
+from regionalize.report.style import BLUE, GREY, INK, VERMILION, Look
 
 _STEPS = 61
 _BELLS_AT = (8, 30, 52)
@@ -64,7 +64,7 @@ class Line:
 
 def line_with_residuals(line: Line) -> Figure:
     figure, axes = _line_and_gages(line)
-    look = {"color": VERMILION, "linewidth": 0.5, "alpha": 0.7, "zorder": 1}
+    look: Look = {"color": VERMILION, "linewidth": 0.5, "alpha": 0.7, "zorder": 1}
     axes.vlines(line.gage_x, line.gage_fitted, line.gage_y, label="Residual", **look)
     legend_above(axes, columns=3)
     return figure

@@ -82,6 +82,7 @@ def map_data(contents: Contents, geography: Geography) -> dict[str, Any]:
         "gages": plane.points(geography.gages),
         "residuals": _residual_classes(contents, geography),
         "basins": plane.polygons(geography.basins),
+        "boundary": plane.polygons(geography.boundary),
         "regions": plane.polygons(geography.regions),
         "proposed": {name: plane.polygons(found) for name, found in geography.proposed.items()},
         "streams": [

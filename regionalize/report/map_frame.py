@@ -12,11 +12,12 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from regionalize.arrays import FloatArray
-from regionalize.report.style import GREY, INK
+from regionalize.report.style import GREY, INK, Look
 
 _WIDTH, _MAP_WIDTH, _FOOT = 7.2, 5.35, 0.45
 _HEIGHTS = (3.3, 6.2)
@@ -69,6 +70,32 @@ def draw_polygons(axes: Axes, shapes: ArrayLike, **style: Any) -> None:
     axes.add_collection(PathCollection(paths, **style), False)
 
 
+def draw_graticule(axes: Axes, crs: CRS) -> None:
+    """Faint meridians and parallels, named where they come in at the top and the left."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    frame = shapely.box(west, south, east, north)
+    edge = gpd.GeoSeries([frame.segmentize(frame.length / 100)], crs=crs).to_crs(4326)
+    longitudes, latitudes = shapely.get_coordinates(edge.to_numpy()).T
+    if not np.isfinite(longitudes).all():
+        return
+    middle = central_longitude(longitudes)
+    longitudes = middle + (longitudes - middle + 180) % 360 - 180
+    spans = [np.linspace(values.min(), values.max(), 50) for values in (longitudes, latitudes)]
+    for axis, sides in enumerate(("EW", "NS")):
+        ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*spans[axis][[0, -1]])[1:-1]
+        for tick in ticks:
+            line = shapely.linestrings(np.insert(spans[1 - axis][:, None], axis, tick, axis=1))
+            inside = gpd.GeoSeries([line], crs=4326).to_crs(crs).intersection(frame).to_numpy()
+            draw_lines(axes, inside, color="#D5D9DF", linewidth=0.35, zorder=1.2)
+            points = shapely.get_coordinates(inside)
+            x, y = points[0 if axis else -1] if len(points) else (east, north)
+            if x < east - 0.07 * (east - west):
+                degrees = round((tick + 180) % 360 - 180, 9)
+                text = f" {abs(degrees):g}°{sides[int(degrees < 0)]}"
+                look: Look = {"va": "bottom" if axis else "top", "clip_on": True, "color": GREY}
+                axes.text(x, y, text, fontsize=6.5, **look)
+
+
 def side_legend(axes: Axes, handles: Sequence[Artist], title: str, place: str = "upper") -> None:
     """A legend beside the map, at its "upper" or "lower" end."""
     legend = Legend(
@@ -76,7 +103,7 @@ def side_legend(axes: Axes, handles: Sequence[Artist], title: str, place: str = 
         handles,
         [str(handle.get_label()) for handle in handles],
         title=title,
-        loc=f"{place} left",
+        loc="upper left" if place == "upper" else "lower left",
         bbox_to_anchor=(1.01, float(place == "upper")),
         alignment="left",
         borderaxespad=0,

@@ -10,9 +10,10 @@ import pandas as pd
 from regionalize.regression.design import design_matrix
 from regionalize.regression.exploration import partial_regression
 from regionalize.regression.fit import Fit
+from regionalize.regression.regional_equations import RegionalEquations
 from regionalize.regression.sample import Sample
 from regionalize.regression.terms import parse_term, quoted_name, variables_of
-from regionalize.regression.transform import transformed
+from regionalize.regression.transform import transformed, untransformed
 from regionalize.report import comparison_plots, exploration_plots, line_plots, residual_plots
 from regionalize.report.contents import Contents, StudyModel
 from regionalize.report.equations import ELSEWHERE, equations_of
@@ -173,7 +174,7 @@ def _lines(subject: Subject) -> Iterator[Panel]:
     equations = equations_of(subject.fit.predictor)
     residuals = subject.fit.residuals.reindex(subject.sample.gages.index)
     shown, region, place = residuals["residual"].notna().to_numpy(), "", ""
-    if ELSEWHERE in equations:
+    if isinstance(subject.fit.predictor, RegionalEquations):
         own = residuals[REGION][residuals[REGION].isin(equations)]
         region = own.mode()[0] if len(own) else ELSEWHERE
         if len(own):
@@ -230,7 +231,7 @@ def _residual_groups(subject: Subject) -> Iterator[Panel]:
     for kind, groups in groupings.items():
         known = {str(name): v.dropna().to_numpy() for name, v in groups.items() if v.notna().any()}
         if 1 < len(known) <= _MOST_REGIONS:
-            arguments = {"groups": known, "units": subject.error_units}
+            arguments = {"groups": known, "kind": kind, "units": subject.error_units}
             draw = residual_plots.residual_boxes
             yield Panel(f"residuals_by_{kind}", f"Residuals by {kind}", draw, arguments)
 
@@ -277,16 +278,15 @@ def _consistency(subject: Subject) -> Iterator[Panel]:
     model, contents = subject.model, subject.contents
     if not (family := max(model.model.rising, key=len, default=())):
         return
-    gages = subject.sample.gages
-    by_size = subject.fit.residuals["fitted"].dropna().sort_values(kind="stable").index
-    picked = by_size[np.linspace(0, len(by_size) - 1, _BASINS_TRACED).round().astype(int)].unique()
-    flows = model.model.evaluate(gages.loc[picked], level=contents.level)
+    fitted = pd.DataFrame({name: model.fits[name].residuals["fitted"] for name in family})
+    fitted = fitted.dropna().sort_values(family[-1], kind="stable")
+    picked = np.unique(np.linspace(0, len(fitted) - 1, _BASINS_TRACED).round().astype(int))
     arguments = {
-        "flows": pd.DataFrame({name: flows[name].estimate for name in family}),
+        "flows": fitted.iloc[picked].apply(untransformed, transform=model.spec.response),
         "units": typeset_units(contents.units),
     }
     draw = comparison_plots.flows_by_statistic
-    yield Panel("consistency", "Estimates across the statistics", draw, arguments)
+    yield Panel("consistency", "Fitted flows across the statistics", draw, arguments)
     rows = contents.rows("coefficients", model=model.name, term=next(iter(subject.terms), ""))
     rows = rows.drop_duplicates("statistic").set_index("statistic").filter(items=family, axis=0)
     if len(rows) > 1 and model.spec.regions in (None, "intercepts"):

@@ -21,7 +21,7 @@ HALF_WIDTH = (3.5, 2.9)
 MARKERS = "osD^vPX"
 
 _LABEL_CHARACTERS = 40
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "axes.labelsize": 9,
     "axes.titlesize": 9,
@@ -68,7 +68,7 @@ def labelled_axes(
 
 
 def wrapped(label: str, width: int) -> str:
-    return fill(label, width, max_lines=3, placeholder="…")
+    return fill(label, width, max_lines=3, break_long_words=len(label) > 3 * width, placeholder="…")
 
 
 def draw_points(axes: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:

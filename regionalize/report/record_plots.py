@@ -10,7 +10,7 @@ from regionalize.regression.correlation import MIN_CONCURRENT_YEARS, gage_pairs
 from regionalize.regression.sampling import Concurrency
 from regionalize.report.frequency_plot import frequency_figure
 from regionalize.report.panels import draw_points, labelled_axes, legend_above
-from regionalize.report.style import BLUE, GREY, INK, ORANGE, VERMILION
+from regionalize.report.style import BLUE, GREY, INK, ORANGE, VERMILION, Look
 from regionalize.units import KM_PER
 
 MOST_PAIRED_GAGES = 1000
@@ -82,7 +82,12 @@ def correlation_against_distance(concurrency: Concurrency, series: str) -> Figur
         classes = (np.sqrt(distance / (farthest or 1)) * _DISTANCE_CLASSES).astype(int).to_numpy()
         grouped = pd.DataFrame({"x": distance, "y": correlation}).groupby(classes)
         means = grouped.mean()[grouped.size() >= 5]
-        look = {"color": ORANGE, "markeredgecolor": INK, "markeredgewidth": 0.5, "markersize": 4}
+        look: Look = {
+            "color": ORANGE,
+            "markeredgecolor": INK,
+            "markeredgewidth": 0.5,
+            "markersize": 4,
+        }
         axes.plot(means["x"], means["y"], "D", label="Class mean", zorder=3, **look)
     along = farthest * np.linspace(0, 1, 200) ** 2
     axes.plot(along, curve.at(along * per_unit), color=BLUE, linewidth=1.6, label="Curve used")

@@ -10,7 +10,7 @@ from scipy import special
 from regionalize.arrays import FloatArray
 from regionalize.regression.equation import LEVERAGE_MULTIPLE
 from regionalize.report.panels import draw_points, labelled_axes, legend_above, logarithmic
-from regionalize.report.style import BLUE, GREY, INK, VERMILION
+from regionalize.report.style import BLUE, GREY, INK, VERMILION, Look
 
 _GAGES_PER_CLASS = 25
 _MOST_CLASSES = 8
@@ -59,7 +59,7 @@ def leverage_and_influence(residuals: pd.DataFrame) -> Figure:
     figure, axes = labelled_axes("Leverage (dimensionless)", "Influence (dimensionless)")
     leverage, influence = residuals["leverage"], residuals["influence"]
     both = residuals["high_leverage"] & residuals["high_influence"]
-    limit = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
+    limit: Look = {"color": GREY, "linewidth": 0.8, "linestyle": "--"}
     axes.axvline(LEVERAGE_MULTIPLE * leverage.mean(), label="Limits", **limit)
     axes.axhline(4 / len(residuals), **limit)
     draw_points(axes, leverage[~both], influence[~both])
@@ -100,10 +100,10 @@ def observed_against_estimated(observed: FloatArray, estimated: FloatArray, labe
     return figure
 
 
-def residual_boxes(groups: Mapping[str, FloatArray], units: str) -> Figure:
+def residual_boxes(groups: Mapping[str, FloatArray], kind: str, units: str) -> Figure:
     """A box for each statistic or region."""
     height = max(2.9, 0.7 + 0.17 * len(groups))
-    figure, axes = labelled_axes(f"Residual ({units})", "", size=(3.5, height))
+    figure, axes = labelled_axes(f"Residual ({units})", kind.capitalize(), size=(3.5, height))
     axes.axvline(0, color=INK, linewidth=0.8)
     for place, residuals in enumerate(groups.values()):
         low, first, median, third, high = np.percentile(residuals, (5, 25, 50, 75, 95))

@@ -17,6 +17,7 @@ from pyproj import CRS
 from regionalize.report.geography import Geography
 from regionalize.report.map_classes import NO_VALUE, MapClasses
 from regionalize.report.map_frame import (
+    draw_graticule,
     draw_lines,
     draw_polygons,
     local_crs,
@@ -24,10 +25,12 @@ from regionalize.report.map_frame import (
     side_legend,
 )
 from regionalize.report.panels import wrapped
-from regionalize.report.style import BLUE, GREY, INK, VERMILION
+from regionalize.report.style import BLUE, GREY, INK, VERMILION, Look
 
 REGION_TINTS = ("#F4F1E8", "#EAF0E6", "#F1ECEF", "#ECEEF1")
 
+_USED: Look = {"marker": "^", "color": BLUE, "mec": "white", "mew": 0.3}
+_EXCLUDED: Look = {"marker": "x", "color": VERMILION, "mew": 0.9}
 _MOST_REGION_NAMES = 30
 _TITLE_CHARACTERS = 26
 
@@ -37,10 +40,7 @@ def gage_map(geography: Geography, used: pd.Index) -> Figure:
     handles: list[Artist] = []
     points = geography.gages.to_crs(crs)
     is_used, size = points.index.isin(used), _marker_size(len(points))
-    for chosen, label, look in (
-        (is_used, "Used", {"marker": "^", "color": BLUE, "mec": "white", "mew": 0.3}),
-        (~is_used, "Excluded", {"marker": "x", "color": VERMILION, "mew": 0.9}),
-    ):
+    for chosen, label, look in ((is_used, "Used", _USED), (~is_used, "Excluded", _EXCLUDED)):
         if chosen.any():
             label = f"{label} ({chosen.sum():,})"
             x, y = points.x[chosen], points.y[chosen]
@@ -97,6 +97,9 @@ def _base(
     subject = geography.subject
     crs = local_crs(subject)
     figure, axes = map_figure(subject.to_crs(crs).total_bounds)
+    draw_graticule(axes, crs)
+    outline = geography.boundary.to_crs(crs).to_numpy()
+    draw_polygons(axes, outline, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=1.3)
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     projected = regions.to_crs(crs)
     projected = projected[np.isfinite(projected.bounds).all(axis=1)]
@@ -105,10 +108,10 @@ def _base(
     for (name, shape), tint in zip(visible.items(), cycle(REGION_TINTS)):
         draw_polygons(axes, [shape], facecolor=tint, edgecolor=GREY, linewidth=0.4)
         if names and len(visible) <= _MOST_REGION_NAMES:
-            inside = shapely.maximum_inscribed_circle(shape.buffer(0)).coords[0]
+            x, y = shapely.maximum_inscribed_circle(shape.buffer(0)).coords[0]
             halo = [withStroke(linewidth=2, foreground="white")]
-            look = {"fontsize": 7.5, "color": INK, "style": "italic", "path_effects": halo}
-            axes.text(*inside, str(name)[:24], ha="center", va="center", zorder=4, **look)
+            look: Look = {"fontsize": 7.5, "color": INK, "style": "italic", "path_effects": halo}
+            axes.text(x, y, str(name)[:24], ha="center", va="center", zorder=4, **look)
     return figure, axes, crs
 
 

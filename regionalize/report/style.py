@@ -1,5 +1,7 @@
 """The look that every figure shares."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -15,6 +17,9 @@ INK = "#1F2937"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY)
 
 PRINT_DPI = 300
+
+Look = dict[str, Any]
+"""Matplotlib's keywords for how something is drawn."""
 
 
 def new_figure(

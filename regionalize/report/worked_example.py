@@ -69,7 +69,7 @@ def worked_example(contents: Contents) -> Example | None:
     estimates = pd.concat(
         predict_sites(model.model, site, level=contents.level) for model in shown.values()
     )
-    working = contents.by_hand and _working(contents, contents.by_hand, site, estimates)
+    working = _working(contents, contents.by_hand, site, estimates) if contents.by_hand else None
     variables = dict.fromkeys(name for model in shown.values() for name in model.model.variables)
     return Example(site.iloc[0], tuple(variables), is_real, working, estimates)
 
@@ -87,12 +87,14 @@ def _ungaged_site(contents: Contents, models: list[str]) -> pd.DataFrame | None:
 
 
 def _typical_basin(models: list[StudyModel]) -> pd.DataFrame:
-    """The gages' median attributes and location, in the region that has the most gages."""
+    """The gages' median attributes and location: those of the fullest region, if one is needed."""
     site: dict[str, object] = {}
+    by_region = any(model.spec.needs_regions for model in models)
     for model in models:
         gages = next(iter(model.samples.values())).gages
-        if model.spec.needs_regions:
+        if by_region:
             site[REGION] = gages[REGION].mode()[0]
+            gages = gages[gages[REGION] == site[REGION]]
         # The lower median is some gage's own value, so an indicator stays 0 or 1.
         medians = gages[list(model.model.variables)].quantile(0.5, interpolation="lower")
         site |= {name: float(f"{value:.4g}") for name, value in medians.items()}

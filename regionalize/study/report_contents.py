@@ -17,7 +17,7 @@ from regionalize.report.contents import Contents, Provenance, Statistic, StudyMo
 from regionalize.study.attribute_layers import read_regions
 from regionalize.study.results import Results
 from regionalize.study.settings.study import Study
-from regionalize.study.site_files import label
+from regionalize.study.site_files import label, read_layer
 from regionalize.study.stages.fit import FittedModel
 from regionalize.study.terrain.ground import from_terrain
 
@@ -47,10 +47,14 @@ def report_contents(
 ) -> Contents:
     study, statistics, validated = results.study, results.statistics, results.validated
     files = list(map(Path, manifest["inputs"]))
-    folder = _common_folder(files)
+    folder = _common_folder([path for path in files if path != manifest["study_file"]])
+    within = study.gages.select.within if study.gages else None
     exceedances = tables["statistics"].groupby("statistic", sort=False)["aep"].median()
     inputs = {
-        "file": [path.as_posix().removeprefix(folder) for path in files],
+        "file": [
+            path.name if path == manifest["study_file"] else path.as_posix().removeprefix(folder)
+            for path in files
+        ],
         "sha256": list(manifest["inputs"].values()),
     }
     return Contents(
@@ -67,13 +71,11 @@ def report_contents(
         nesting_rule=results.attributes.rule if results.attributes else "none",
         min_years=study.min_years,
         selected=results.inputs.gages.index,
-        notes={
-            stage: tuple(_without_folder(note, folder) for note in notes)
-            for stage, notes in results.notes.items()
-        },
+        notes={stage: _tidied(notes, folder, study) for stage, notes in results.notes.items()},
         tables=tables,
         layers=layers,
         regions=read_regions(study.regions) if study.regions else None,
+        boundary=read_layer(within, kind="polygon")[0].geometry if within else None,
         ungaged={name: found.sites.table for name, found in results.predictions.items()},
         curves=statistics.curves if statistics else (),
         series=statistics.series if statistics else {},
@@ -139,5 +141,19 @@ def _common_folder(files: list[Path]) -> str:
     return next((f"{parent.as_posix()}/" for parent in shared), "")
 
 
-def _without_folder(note: Note, folder: str) -> Note:
-    return replace(note, text=note.text.replace(folder, "")) if folder else note
+def _tidied(notes: tuple[Note, ...], folder: str, study: Study) -> tuple[Note, ...]:
+    """Without the inputs' folder, and with a remark that is made of several models made once."""
+    models: dict[Note, list[str]] = {}
+    for note in notes:
+        text = note.text.replace(folder, "")
+        name, _, remark = text.partition(": ")
+        if name.partition(" (")[0] in study.models:
+            models.setdefault(replace(note, text=remark), []).append(name)
+        else:
+            models.setdefault(replace(note, text=text), [])
+    return tuple(
+        replace(note, text=f"Model{'s' * (len(names) > 1)} {', '.join(names)}: {note.text}")
+        if names
+        else note
+        for note, names in models.items()
+    )

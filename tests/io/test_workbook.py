@@ -1,18 +1,22 @@
+import io
+
 import numpy as np
 import openpyxl
 import pandas as pd
-import pytest
 
-from regionalize.errors import RegionalizeError
 from regionalize.io import workbook
-from regionalize.io.workbook import write_workbook
+from regionalize.io.workbook import workbook_of
 
 
-def read(path):
-    return {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(path)}
+def opened(tables):
+    return openpyxl.load_workbook(io.BytesIO(workbook_of(tables)))
 
 
-def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
+def read(tables):
+    return {sheet.title: list(sheet.values) for sheet in opened(tables)}
+
+
+def test_text_stays_text_and_numbers_stay_numbers():
     texts = ["01646500", "=1+1", "{=A1}", "<r><t>x</t></r>", "https://example.org", "-5", ' "a" é']
     frame = pd.DataFrame(
         {
@@ -22,8 +26,7 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
             "used": [True, False] * 3 + [True],
         }
     )
-    write_workbook({"gages": frame}, tmp_path / "tables.xlsx")
-    sheet = openpyxl.load_workbook(tmp_path / "tables.xlsx")["gages"]
+    sheet = opened({"gages": frame})["gages"]
     ids, skews, years, used = ([cell.value for cell in column] for column in sheet.columns)
     assert ids == ["=id", *texts]
     assert {cell.data_type for cell in sheet["A"]} == {"s"}
@@ -33,13 +36,12 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     assert used[1] is True
 
 
-def test_names_that_excel_refuses_are_changed_and_listed(tmp_path):
+def test_names_that_excel_refuses_are_changed_and_listed():
     long = "predictions_bridges_on_state_highways"
     names = [f"{long}_north", f"{long}_south", "History", "contents", "a/b:[c]'", "empty"]
     tables = {name: pd.DataFrame({"table": [name]}) for name in names}
     tables["empty"] = tables["empty"].iloc[:0]
-    write_workbook(tables, tmp_path / "tables.xlsx")
-    sheets = read(tmp_path / "tables.xlsx")
+    sheets = read(tables)
     listed = sheets["Contents"][1:]
     assert [table for _, table, *_ in listed] == names
     for sheet, table, rows, _ in listed:
@@ -47,23 +49,17 @@ def test_names_that_excel_refuses_are_changed_and_listed(tmp_path):
     assert "History" not in sheets
 
 
-def test_a_table_past_the_limits_continues_and_says_so(tmp_path, monkeypatch):
+def test_a_table_past_the_limits_continues_and_says_so(monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 4)
     monkeypatch.setattr(workbook, "MOST_COLUMNS", 2)
     tables = {
         "long": pd.DataFrame({"n": range(10)}),
         "wide": pd.DataFrame({"a": [1], "b": [2], "c": ["x" * 40_000]}),
     }
-    write_workbook(tables, tmp_path / "tables.xlsx")
-    sheets = read(tmp_path / "tables.xlsx")
+    sheets = read(tables)
     parts = (sheets[name][1:] for name in ("long", "long (2)", "long (3)"))
     assert [n for part in parts for (n,) in part] == list(range(10))
     assert sheets["wide (2)"] == [("c",), ("x" * 32_767,)]
     notes = {sheet: note for sheet, _, _, note in sheets["Contents"]}
     assert notes["long (3)"] == "Rows 9 to 10 of 10."
     assert "Text is cut at 32,767 characters" in notes["wide (2)"]
-
-
-def test_a_file_that_cannot_be_written_is_named(tmp_path):
-    with pytest.raises(RegionalizeError, match=r"tables\.xlsx cannot be written"):
-        write_workbook({}, tmp_path / "absent" / "tables.xlsx")

@@ -98,6 +98,7 @@ def test_the_basemap_is_asked_for_only_when_switched_on(demo, open_report):
     page.route("https://basemap.nationalmap.gov/**", answer)
     go_to(page, "-77.0365, 38.8977")
     assert asked == []
+    assert "At -77.0365, 38.8977" in page.inner_text("#map-details")
     # The tile that holds that point, by the usual numbering of level, row and column.
     with page.expect_response(re.compile("/tile/12/1566/1171$")):
         page.get_by_label("Basemap").check()

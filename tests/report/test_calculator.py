@@ -11,7 +11,7 @@ from regionalize.regression.estimates import FLAG_MEANINGS, Flag
 
 SITES = [
     {"area_km2": 150, "rain_mm": 900, "slope": 5},
-    {"area_km2": 21, "rain_mm": 1149, "slope": 1.1},
+    {"area_km2": 20.5, "rain_mm": 651, "slope": 1.42},
     {"area_km2": 2.5e6, "rain_mm": 0.00001234, "slope": 80},
     {"area_km2": 1e-9, "rain_mm": 1e5, "slope": 3},
     {"area_km2": 0, "rain_mm": 900, "slope": 5},

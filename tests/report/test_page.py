@@ -169,6 +169,15 @@ def test_attention_goes_to_intervals_that_are_too_narrow(floods):
     assert not warned(31 / 36)
 
 
+@pytest.mark.parametrize(("bias", "said"), [(-0.125, "low, typically by up to 25%"), (0.02, "")])
+def test_attention_goes_to_a_bias_that_matters(floods, bias, said):
+    (plain,) = (model for model in floods.contents.models if model.name == "plain")
+    table = floods.tables["performance"].assign(cv_bias=bias, cv_rmse=abs(bias))
+    tables = floods.tables | {"performance": table}
+    found = needs_attention(replace(floods.contents, models=(plain,), tables=tables))
+    assert "".join(re.findall(r"the estimates ran (.*?)\.", " ".join(found))) == said
+
+
 def test_a_million_stream_cells_are_thinned_to_a_few_megabytes(floods):
     """Random values in every column, which compress worse than any real ones."""
     random, count = np.random.default_rng(0), 60_000

@@ -12,7 +12,8 @@ function basemapLayer(longitude) {
     if (!images.has(key)) {
       const image = new Image();
       image.onload = () => view.redraw();
-      image.onerror = () => (byId("map-credit").textContent = "Some of the basemap could not be loaded.");
+      image.onerror = () =>
+        (byId("map-credit").textContent = "Some of the basemap could not be loaded.");
       image.src = `${TILES}/${key}`;
       images.set(key, image);
     }
@@ -31,7 +32,8 @@ function basemapLayer(longitude) {
       for (let column = left; column <= right; column++) {
         const image = tile(`${zoom}/${row}/${((column % count) + count) % count}`, view);
         const corner = view.toPixels([west + column * side, world / 2 - row * side]);
-        if (image.naturalWidth) context.drawImage(image, ...corner, side * view.scale, side * view.scale);
+        if (image.naturalWidth)
+          context.drawImage(image, ...corner, side * view.scale, side * view.scale);
       }
     }
     context.globalAlpha = 1;

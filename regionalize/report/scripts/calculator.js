@@ -65,7 +65,11 @@ function offerRegions(model, changed) {
   const first = shareRow("100");
   // A model that draws its own regions puts a site wholly in one.
   first.querySelector("input").disabled = model.needsLocation;
-  show(area, first, !model.needsLocation && html("button", { type: "button", click }, "Add a region"));
+  show(
+    area,
+    first,
+    !model.needsLocation && html("button", { type: "button", click }, "Add a region"),
+  );
 }
 
 /** The typed site, or else what is wrong with it. */
@@ -127,11 +131,18 @@ function calculatorResults(study, model, fields) {
   const level = percent(study.level);
   const headings = [
     html("th", { class: "text" }, "Statistic"),
-    ["Estimate", `Lower ${level}`, `Upper ${level}`].map((text) => html("th", {}, `${text} (${study.units})`)),
+    ["Estimate", `Lower ${level}`, `Upper ${level}`].map((text) =>
+      html("th", {}, `${text} (${study.units})`),
+    ),
     remarks.some(Boolean) && html("th", { class: "text" }, "Flags"),
     rows.some(({ details }) => details) && html("th", { class: "text" }, "Details"),
   ];
-  const table = html("table", {}, html("thead", {}, html("tr", {}, headings)), html("tbody", {}, rows.map(line)));
+  const table = html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, headings)),
+    html("tbody", {}, rows.map(line)),
+  );
   return [
     (shared.length || !remarks.some(Boolean)) && flagList(shared),
     html("div", { class: "scroll", tabindex: 0 }, table),

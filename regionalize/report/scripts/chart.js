@@ -2,7 +2,10 @@
 
 const COLOURS = { blue: "#0072B2", vermilion: "#D55E00", grey: "#6B7280", ink: "#1F2937" };
 
-const tickText = (value) => Number(value.toPrecision(10)).toLocaleString("en-US", { maximumFractionDigits: 12 }).replace("-", "−");
+const tickText = (value) =>
+  Number(value.toPrecision(10))
+    .toLocaleString("en-US", { maximumFractionDigits: 12 })
+    .replace("-", "−");
 
 /** The largest of 1, 2 and 5 times a power of ten that is no more than a value. */
 function roundDown(value) {
@@ -12,7 +15,8 @@ function roundDown(value) {
 
 function rangeOf(values, margin = 0.05) {
   let [low, high] = [Infinity, -Infinity];
-  for (const value of values.filter(Number.isFinite)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  for (const value of values.filter(Number.isFinite))
+    [low, high] = [Math.min(low, value), Math.max(high, value)];
   if (low > high) return [0, 1];
   const pad = margin * (high - low) || 0.5;
   return [low - pad, high + pad];
@@ -21,7 +25,8 @@ function rangeOf(values, margin = 0.05) {
 function linearTicks([low, high]) {
   const step = roundDown((high - low) / 3.5);
   const ticks = [];
-  for (let n = Math.ceil(low / step); n * step <= high; n++) ticks.push([n * step, tickText(n * step + 0)]);
+  for (let n = Math.ceil(low / step); n * step <= high; n++)
+    ticks.push([n * step, tickText(n * step + 0)]);
   return ticks;
 }
 
@@ -46,7 +51,10 @@ function drawChart(container, across, up, marks) {
   const height = Math.min(Math.max(0.62 * width, 270), 400);
   const left = 30 + 7 * Math.max(...up.ticks.map(([, text]) => text.length), 2);
   const [right, top, bottom] = [width - 10, 6, height - 42];
-  const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
+  const scale =
+    ([low, high], from, to) =>
+    (value) =>
+      from + ((value - low) / (high - low)) * (to - from);
   const [x, y] = [scale(across.range, left, right), scale(up.range, bottom, top)];
   const middle = { "text-anchor": "middle" };
   const inside = { x: left, y: top, width: right - left, height: bottom - top };
@@ -54,7 +62,12 @@ function drawChart(container, across, up, marks) {
     container,
     svg(
       "svg",
-      { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${up.label} against ${across.label}` },
+      {
+        class: "chart",
+        viewBox: `0 0 ${width} ${height}`,
+        role: "img",
+        "aria-label": `${up.label} against ${across.label}`,
+      },
       across.ticks.map(([value, text]) => [
         svg("path", { class: "grid", d: `M${x(value)} ${top}V${bottom}` }),
         svg("text", { x: x(value), y: bottom + 16, ...middle }, text),
@@ -65,7 +78,11 @@ function drawChart(container, across, up, marks) {
       ]),
       svg("path", { class: "axis", d: `M${left} ${top}V${bottom}H${right}` }),
       svg("text", { x: (left + right) / 2, y: height - 6, ...middle }, across.label),
-      svg("text", { transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)`, ...middle }, up.label),
+      svg(
+        "text",
+        { transform: `translate(12 ${(top + bottom) / 2}) rotate(-90)`, ...middle },
+        up.label,
+      ),
       svg("svg", { ...inside, viewBox: Object.values(inside).join(" ") }, marks(x, y)),
     ),
   );

@@ -2,14 +2,36 @@
 
 // Each exceedance probability in percent, with its standard normal deviate.
 const PROBABILITY_TICKS = [
-  [-3.0902, "99.9"], [-2.3263, "99"], [-1.2816, "90"], [0, "50"], [0.8416, "20"], [1.2816, "10"],
-  [1.7507, "4"], [2.3263, "1"], [2.8782, "0.2"], [3.719, "0.01"],
+  [-3.0902, "99.9"],
+  [-2.3263, "99"],
+  [-1.2816, "90"],
+  [0, "50"],
+  [0.8416, "20"],
+  [1.2816, "10"],
+  [1.7507, "4"],
+  [2.3263, "1"],
+  [2.8782, "0.2"],
+  [3.719, "0.01"],
 ];
 const PEAK_MARKS = {
-  gaged: { label: "Gaged", d: "M-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0", fill: COLOURS.ink },
+  gaged: {
+    label: "Gaged",
+    d: "M-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0",
+    fill: COLOURS.ink,
+  },
   historic: { label: "Historic", d: "M0-4.5 4.5 0 0 4.5-4.5 0Z", fill: COLOURS.vermilion },
-  greater: { label: "Greater than shown", d: "M0-4 4 3-4 3Z", fill: "#fff", stroke: COLOURS.vermilion },
-  low: { label: "Low outlier", d: "M-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0", fill: "#fff", stroke: COLOURS.grey },
+  greater: {
+    label: "Greater than shown",
+    d: "M0-4 4 3-4 3Z",
+    fill: "#fff",
+    stroke: COLOURS.vermilion,
+  },
+  low: {
+    label: "Low outlier",
+    d: "M-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0",
+    fill: "#fff",
+    stroke: COLOURS.grey,
+  },
 };
 const CURVE_LOOK = { fill: "none", stroke: COLOURS.blue, "stroke-width": 2 };
 const LIMITS_LOOK = { fill: COLOURS.blue, opacity: 0.16 };
@@ -20,7 +42,11 @@ function startCurves(study, data) {
   const select = byId("curve-gage");
   const rows = new Map(study.gages.id.map((id, row) => [id, row]));
   const curves = new Map(data.curves.map((curve) => [curve.id, curve]));
-  offer(select, [...curves.keys()].map((id) => [id, gageTitle(study, rows.get(id))]), data.first);
+  offer(
+    select,
+    [...curves.keys()].map((id) => [id, gageTitle(study, rows.get(id))]),
+    data.first,
+  );
   const draw = () => {
     const curve = curves.get(select.value);
     drawCurve(study, curve);
@@ -40,7 +66,10 @@ function startCurves(study, data) {
       select.value = id;
       draw();
     };
-    return curves.has(id) && html("p", {}, html("a", { href: "#figure-frequency", click }, "Frequency curve"));
+    return (
+      curves.has(id) &&
+      html("p", {}, html("a", { href: "#figure-frequency", click }, "Frequency curve"))
+    );
   };
 }
 
@@ -55,10 +84,15 @@ function drawCurve(study, curve) {
   const band = line.filter((point) => point.lower > 0 && point.upper > 0);
   const allPeaks = curve.peaks ? records(curve.peaks, curve.peaks.z.length) : [];
   const peaks = allPeaks.filter((peak) => peak.flow > 0);
-  const logs = [...line.map((point) => point.value), ...peaks.map((peak) => peak.flow)].map(Math.log10);
+  const logs = [...line.map((point) => point.value), ...peaks.map((peak) => peak.flow)].map(
+    Math.log10,
+  );
   // Very wide limits would squash the peaks into a line, so they may run off the plot.
   const ceiling = rangeOf(logs, 0)[1] + 0.7;
-  const flows = rangeOf([...logs, ...band.map((point) => Math.min(Math.log10(point.upper), ceiling))]);
+  const flows = rangeOf([
+    ...logs,
+    ...band.map((point) => Math.min(Math.log10(point.upper), ceiling)),
+  ]);
   const deviates = rangeOf([-1, 2, ...[...line, ...peaks].map((point) => point.z)], 0.03);
   const ticks = PROBABILITY_TICKS.filter(([place]) => place > deviates[0] && place < deviates[1]);
   const peakMark = (kind, more = {}, title = "") => {
@@ -71,9 +105,13 @@ function drawCurve(study, curve) {
     { range: deviates, ticks, label: "Annual exceedance probability (%)" },
     { range: flows, ticks: logTicks(flows), label: `Annual maximum flow (${study.units})` },
     (x, y) => {
-      const trace = (points, name) => points.map((point) => `${x(point.z)},${y(Math.log10(point[name]))}`);
+      const trace = (points, name) =>
+        points.map((point) => `${x(point.z)},${y(Math.log10(point[name]))}`);
       return [
-        svg("polygon", { points: [...trace(band, "lower"), ...trace(band, "upper").reverse()].join(" "), ...LIMITS_LOOK }),
+        svg("polygon", {
+          points: [...trace(band, "lower"), ...trace(band, "upper").reverse()].join(" "),
+          ...LIMITS_LOOK,
+        }),
         svg("polyline", { points: trace(line, "value").join(" "), ...CURVE_LOOK }),
         peaks.map((peak) =>
           peakMark(
@@ -90,8 +128,15 @@ function drawCurve(study, curve) {
     html(
       "ul",
       { class: "legend inline" },
-      legendItem(svg("path", { d: "M-10 0H10", ...CURVE_LOOK }), isKnown(curve.skew) ? `Curve, skew ${typeset(curve.skew)}` : "Curve"),
-      band.length && legendItem(svg("path", { d: "M-10-5H10V5H-10Z", ...LIMITS_LOOK }), isKnown(curve.level) ? `${percent(curve.level)} limits` : "Limits"),
+      legendItem(
+        svg("path", { d: "M-10 0H10", ...CURVE_LOOK }),
+        isKnown(curve.skew) ? `Curve, skew ${typeset(curve.skew)}` : "Curve",
+      ),
+      band.length &&
+        legendItem(
+          svg("path", { d: "M-10-5H10V5H-10Z", ...LIMITS_LOOK }),
+          isKnown(curve.level) ? `${percent(curve.level)} limits` : "Limits",
+        ),
       Object.keys(PEAK_MARKS)
         .filter((kind) => peaks.some((peak) => peak.kind === kind))
         .map((kind) => legendItem(peakMark(kind), PEAK_MARKS[kind].label)),
@@ -101,10 +146,18 @@ function drawCurve(study, curve) {
 }
 
 function curveDetails(study, curve, row) {
-  const found = study.statistics.map(([name]) => ({ name, ...valuesAt(study.gages.observed, [name], row) }));
+  const found = study.statistics.map(([name]) => ({
+    name,
+    ...valuesAt(study.gages.observed, [name], row),
+  }));
   const reason = study.gages.reason[row];
   return [
-    flowTable(study, "Statistic", found.map(({ name, value, lower, upper }) => [name, value, lower, upper]), curve.level),
+    flowTable(
+      study,
+      "Statistic",
+      found.map(({ name, value, lower, upper }) => [name, value, lower, upper]),
+      curve.level,
+    ),
     html("p", {}, `${study.gages.years[row]} years of record. ${curve.notes}`),
     reason && html("p", { class: "flags" }, html("b", {}, "Excluded: "), reason),
     flagList(found.map(({ flags }) => flags)),

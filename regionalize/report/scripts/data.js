@@ -19,9 +19,13 @@ function valuesAt(nested, keys, row) {
 
 /** Keeps a select of statistics in step with a select of models, and reports each change. */
 function linkChoices(study, modelSelect, statisticSelect, changed) {
-  const label = (name, place) => (place || study.models.length < 2 ? name : `${name} (recommended)`);
+  const label = (name, place) =>
+    place || study.models.length < 2 ? name : `${name} (recommended)`;
   if (modelSelect) {
-    offer(modelSelect, study.models.map(({ name }, place) => [name, label(name, place)]));
+    offer(
+      modelSelect,
+      study.models.map(({ name }, place) => [name, label(name, place)]),
+    );
     modelSelect.addEventListener("change", update);
   }
   statisticSelect.addEventListener("change", update);
@@ -93,7 +97,8 @@ function gageDetails(study, row, { model, statistic }) {
   return [
     html("h4", {}, gageTitle(study, row)),
     html("p", { class: "quiet" }, present(facts).join(", ")),
-    gages.reason[row] && html("p", { class: "flags" }, html("b", {}, "Excluded: "), gages.reason[row]),
+    gages.reason[row] &&
+      html("p", { class: "flags" }, html("b", {}, "Excluded: "), gages.reason[row]),
     flows.some(Boolean) && flowTable(study, statistic, flows),
     heldOut &&
       html(

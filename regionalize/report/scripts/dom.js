@@ -38,5 +38,10 @@ function offer(select, pairs, preferred) {
 }
 
 function legendItem(mark, label) {
-  return html("li", {}, svg("svg", { viewBox: "-10 -7 20 14", "aria-hidden": "true" }, mark), label);
+  return html(
+    "li",
+    {},
+    svg("svg", { viewBox: "-10 -7 20 14", "aria-hidden": "true" }, mark),
+    label,
+  );
 }

@@ -52,7 +52,11 @@ function flowPerResponse(flow, transform) {
 
 const dot = (a, b) => a.reduce((sum, value, place) => sum + value * b[place], 0);
 
-const quadratic = (x, matrix) => dot(x, matrix.map((row) => dot(row, x)));
+const quadratic = (x, matrix) =>
+  dot(
+    x,
+    matrix.map((row) => dot(row, x)),
+  );
 
 function isOutside(value, [low, high]) {
   const slack = 1e-9 * Math.max(Math.abs(low), Math.abs(high));
@@ -78,7 +82,10 @@ const chanceOfNoFlow = (chance) => `${(100 * chance).toFixed(0)}% chance of no f
 function censoredEstimate({ equation, censored_below: limit }, model, site) {
   const found = plainEstimate(equation, model, site);
   if (found.mean < limit) found.flags.push("LIKELY_ZERO");
-  const chance = studentProbability((limit - found.mean) / Math.sqrt(found.variance), found.freedom);
+  const chance = studentProbability(
+    (limit - found.mean) / Math.sqrt(found.variance),
+    found.freedom,
+  );
   return { ...found, censoredBelow: limit, details: isKnown(chance) ? chanceOfNoFlow(chance) : "" };
 }
 
@@ -101,7 +108,9 @@ function regionalPart(predictor, model, site, region, share) {
   const found = plainEstimate(equation ?? predictor.overall, model, site);
   const beyond = Object.entries(own(predictor.ranges, region) ?? {})
     .filter(([name, range]) => isOutside(site.values.get(name), range))
-    .map(([name, [low, high]]) => `${name} is outside its range ${general(low)} to ${general(high)}`);
+    .map(
+      ([name, [low, high]]) => `${name} is outside its range ${general(low)} to ${general(high)}`,
+    );
   if (!region) found.flags.push("OUTSIDE_REGIONS");
   else if (!equation) found.flags.push("REGION_FALLBACK");
   else if (beyond.length) found.flags.push("OUTSIDE_JOINT_RANGE");
@@ -118,13 +127,17 @@ function regionalPart(predictor, model, site, region, share) {
 function regionalEstimate(predictor, model, site, study) {
   const total = [...site.shares.values()].reduce((sum, share) => sum + share, 0);
   const covered = total >= 1 - study.tolerances.share;
-  const shares = model.regions.map((name) => [name, (site.shares.get(name) ?? 0) / (covered ? total : 1)]);
+  const shares = model.regions.map((name) => [
+    name,
+    (site.shares.get(name) ?? 0) / (covered ? total : 1),
+  ]);
   const parts = [...shares, ["", covered ? 0 : 1 - total]]
     .filter(([, share]) => share > 0)
     .map(([region, share]) => regionalPart(predictor, model, site, region, share));
   if (parts.length === 1) return parts[0];
   const sum = (of) => parts.reduce((found, part) => found + of(part), 0);
-  const blend = (name) => (sum((part) => part.pull * Math.sqrt(part[name])) / sum((part) => part.pull)) ** 2;
+  const blend = (name) =>
+    (sum((part) => part.pull * Math.sqrt(part[name])) / sum((part) => part.pull)) ** 2;
   const flow = sum((part) => part.share * part.flow);
   const mean = flow > 0 ? toResponse(flow, model.transform) : sum((part) => part.share * part.mean);
   const blended = isKnown(mean) && `area-weighted: ${significant(toFlow(mean, model.transform))}`;

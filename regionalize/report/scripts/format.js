@@ -24,7 +24,8 @@ function general(value, digits = 6) {
   return String(Number(`${mantissa}e${exponent}`));
 }
 
-const twoDigitExponent = (text) => text.replace(/e([-+])(\d)$/, (_, sign, digit) => `e${sign}0${digit}`);
+const twoDigitExponent = (text) =>
+  text.replace(/e([-+])(\d)$/, (_, sign, digit) => `e${sign}0${digit}`);
 
 const typeset = (value) => significant(value).replace(/^-/, "−");
 

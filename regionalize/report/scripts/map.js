@@ -13,6 +13,7 @@ function startMap(study, data, curveLink) {
   const layers = present([
     basemap,
     (data.regions.id.length || Object.keys(data.proposed).length) && regions,
+    data.boundary.id.length && boundaryLayer(data),
     data.basins.id.length && basins,
     streams,
     gages,
@@ -38,7 +39,8 @@ function startMap(study, data, curveLink) {
   view.fit(data.bounds);
 
   function paint(context) {
-    for (const layer of visible()) layer.draw(context, view, { ...choice, basemap: !hidden.has(basemap) });
+    for (const layer of visible())
+      layer.draw(context, view, { ...choice, basemap: !hidden.has(basemap) });
     selected.feature?.mark(context, view);
   }
 
@@ -47,7 +49,10 @@ function startMap(study, data, curveLink) {
     const found = visible()
       .filter((layer) => layer.find)
       .map((layer) => ({ isLine: !layer.isPoints, ...layer.find(point, choice) }))
-      .filter(({ isLine, distance }) => distance * view.scale <= (isLine ? LINE_REACH_PIXELS : POINT_REACH_PIXELS));
+      .filter(
+        ({ isLine, distance }) =>
+          distance * view.scale <= (isLine ? LINE_REACH_PIXELS : POINT_REACH_PIXELS),
+      );
     return found.sort((a, b) => a.isLine - b.isLine || a.distance - b.distance)[0];
   }
 
@@ -63,9 +68,18 @@ function startMap(study, data, curveLink) {
     show(
       byId("map-details"),
       feature ? feature.describe(choice) : html("p", { class: "quiet" }, hint),
-      region && html("p", { class: "quiet" }, `This point is in region ${region}.`),
+      point &&
+        html(
+          "p",
+          { class: "quiet" },
+          `At ${degreesOf(point, data.longitude)}`,
+          region && `, in region ${region}`,
+        ),
     );
-    show(byId("map-legend"), visible().map((layer) => layer.legend?.(choice)));
+    show(
+      byId("map-legend"),
+      visible().map((layer) => layer.legend?.(choice)),
+    );
     byId("map-credit").hidden = hidden.has(basemap);
     view.redraw();
   }
@@ -88,7 +102,11 @@ function startMap(study, data, curveLink) {
     const isPlace = Math.abs(longitude) <= 360 && Math.abs(latitude) < 90 && !rest.length;
     const gage = !isPlace && text && gages && gages.named(text);
     if (!isPlace && !gage) {
-      return select(null, null, "Nothing found. Type a gage's id or name, or a longitude and then a latitude.");
+      return select(
+        null,
+        null,
+        "Nothing found. Type a gage's id or name, or a longitude and then a latitude.",
+      );
     }
     const point = isPlace ? mercator(longitude, latitude, data.longitude) : gage.at;
     view.moveTo(point, Math.max(view.scale, isPlace ? FOUND_SCALE : FOUND_SCALE / 5));

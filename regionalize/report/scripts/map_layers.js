@@ -15,14 +15,24 @@ const HIGHLIGHT = "#CC2F7B";
 function drawMark(context, pixel, { shape, fill, stroke = COLOURS.ink, width = 0.8 }, size) {
   context.save();
   context.transform(size, 0, 0, size, ...pixel);
-  Object.assign(context, { fillStyle: fill, strokeStyle: stroke, lineWidth: width / size });
+  Object.assign(context, {
+    fillStyle: fill,
+    strokeStyle: stroke,
+    lineWidth: width / Math.max(size, 5),
+  });
   if (fill) context.fill(markPath(shape));
   context.stroke(markPath(shape));
   context.restore();
 }
 
 function markLegend({ shape, fill = "none", stroke = COLOURS.ink, width = 0.8 }, label) {
-  const look = { d: MARK_SHAPES[shape], fill, stroke, "stroke-width": width / 5, transform: "scale(5)" };
+  const look = {
+    d: MARK_SHAPES[shape],
+    fill,
+    stroke,
+    "stroke-width": width / 5,
+    transform: "scale(5)",
+  };
   return legendItem(svg("path", look), label);
 }
 
@@ -31,7 +41,8 @@ const legendBlock = (title, items) =>
 
 function ringAround(points, row) {
   const ring = { shape: "circle", stroke: HIGHLIGHT, width: 2.5 };
-  return (context, view) => drawMark(context, view.toPixels([points.x[row], points.y[row]]), ring, 13);
+  return (context, view) =>
+    drawMark(context, view.toPixels([points.x[row], points.y[row]]), ring, 13);
 }
 
 function regionLayer(data) {
@@ -51,8 +62,18 @@ function regionLayer(data) {
     },
     nameAt(point, choice) {
       const polygons = polygonsOf(choice);
-      return polygons.id[pathsOf(polygons).findIndex((path) => probe.isPointInPath(path, ...point, "evenodd"))];
+      return polygons.id[
+        pathsOf(polygons).findIndex((path) => probe.isPointInPath(path, ...point, "evenodd"))
+      ];
     },
+  };
+}
+
+function boundaryLayer(data) {
+  const path = new Shapes(data.boundary).path(() => true);
+  return {
+    name: "Boundary",
+    draw: (context, view) => view.drawPath(path, { stroke: COLOURS.ink }),
   };
 }
 
@@ -65,14 +86,16 @@ function basinLayer(data) {
     outline(id) {
       const row = data.basins.id.indexOf(id);
       const path = shapes.path((owner) => owner === row);
-      return (context, view) => view.drawPath(path, { fill: `${HIGHLIGHT}14`, stroke: HIGHLIGHT, width: 1.5 });
+      return (context, view) =>
+        view.drawPath(path, { fill: `${HIGHLIGHT}14`, stroke: HIGHLIGHT, width: 1.5 });
     },
   };
 }
 
 /** Where the chosen model has no streams, another's are shown, and are named as such. */
 function streamLayer(study, data) {
-  const streamsOf = ({ model }) => data.streams.find((one) => one.model === model.name) ?? data.streams[0];
+  const streamsOf = ({ model }) =>
+    data.streams.find((one) => one.model === model.name) ?? data.streams[0];
   const shapesOf = remembered((streams) => new Shapes(streams));
   const stylesOf = ({ colours = [], labels = [] } = {}) => [
     { stroke: data.noValue, width: 0.8, label: "No estimate" },
@@ -87,11 +110,17 @@ function streamLayer(study, data) {
       const classes = own(streams.results, choice.statistic)?.classes;
       const styles = stylesOf(classes);
       if (drawn.streams !== streams || drawn.classes !== classes) {
-        const pathOf = (_, index) => shapesOf(streams).path((row) => (classes?.of[row] ?? -1) === index - 1);
+        const pathOf = (_, index) =>
+          shapesOf(streams).path((row) => (classes?.of[row] ?? -1) === index - 1);
         drawn = { streams, classes, paths: styles.map(pathOf) };
       }
-      const weight = Math.min(Math.max((view.scale * (streams.bounds[2] - streams.bounds[0])) / 700, 0.5), 1);
-      styles.forEach(({ stroke, width }, index) => view.drawPath(drawn.paths[index], { stroke, width: weight * width }));
+      const weight = Math.min(
+        Math.max((view.scale * (streams.bounds[2] - streams.bounds[0])) / 700, 0.5),
+        1,
+      );
+      styles.forEach(({ stroke, width }, index) =>
+        view.drawPath(drawn.paths[index], { stroke, width: weight * width }),
+      );
     },
     legend(choice) {
       const streams = streamsOf(choice);
@@ -101,9 +130,14 @@ function streamLayer(study, data) {
         .map(({ stroke, width, label }) =>
           legendItem(svg("path", { d: "M-10 0H10", stroke, "stroke-width": width + 0.6 }), label),
         );
-      const block = legendBlock(`Streams: ${choice.statistic} by ${streams.model} (${study.units})`, items.reverse());
+      const block = legendBlock(
+        `Streams: ${choice.statistic} by ${streams.model} (${study.units})`,
+        items.reverse(),
+      );
       if (streams.model !== choice.model.name) {
-        block.append(html("p", { class: "flags" }, `${choice.model.name} was not run on the streams.`));
+        block.append(
+          html("p", { class: "flags" }, `${choice.model.name} was not run on the streams.`),
+        );
       }
       return block;
     },
@@ -132,12 +166,18 @@ function gageLayer(study, data, basins, curveLink) {
   const stylesOf = ({ colours }) => {
     const middle = (colours.length - 1) / 2;
     const shapeOf = (index) => ["down", "circle", "up"][Math.sign(index - middle) + 1];
-    return colours.map((fill, index) => ({ shape: shapeOf(index), fill, rank: 1 + Math.abs(index - middle) }));
+    return colours.map((fill, index) => ({
+      shape: shapeOf(index),
+      fill,
+      rank: 1 + Math.abs(index - middle),
+    }));
   };
   const marksOf = remembered((classes) => {
     const styles = classes ? stylesOf(classes) : [];
     const styleAt = (id, place) =>
-      study.gages.status[rows.get(id)] === "used" ? (styles[classes?.of[place]] ?? plain) : excluded;
+      study.gages.status[rows.get(id)] === "used"
+        ? (styles[classes?.of[place]] ?? plain)
+        : excluded;
     const marks = points.id.map((id, place) => ({ place, style: styleAt(id, place) }));
     return marks.sort((a, b) => (a.style.rank ?? 0) - (b.style.rank ?? 0));
   });
@@ -155,8 +195,9 @@ function gageLayer(study, data, basins, curveLink) {
     name: "Gages",
     isPoints: true,
     draw(context, view, choice) {
-      const crowding = Math.sqrt(points.id.length) / (view.scale * (data.bounds[2] - data.bounds[0]) || 1);
-      const size = Math.min(Math.max(0.11 / crowding, 2.8), 6);
+      const crowding =
+        Math.sqrt(points.id.length) / (view.scale * (data.bounds[2] - data.bounds[0]) || 1);
+      const size = Math.min(Math.max(0.11 / crowding, points.id.length > 2000 ? 2.2 : 3.2), 6);
       for (const { place, style } of marksOf(classesOf(choice))) {
         drawMark(context, view.toPixels([points.x[place], points.y[place]]), style, size);
       }
@@ -165,7 +206,10 @@ function gageLayer(study, data, basins, curveLink) {
       const classes = classesOf(choice);
       const used = new Set(marksOf(classes).map(({ style }) => style));
       return legendBlock(classes ? `Gages: residual (${choice.model.errorUnits})` : "Gages", [
-        classes && stylesOf(classes).map((style, index) => markLegend(style, classes.labels[index])).reverse(),
+        classes &&
+          stylesOf(classes)
+            .map((style, index) => markLegend(style, classes.labels[index]))
+            .reverse(),
         used.has(plain) && markLegend(plain, classes ? "No residual" : "Used"),
         used.has(excluded) && markLegend(excluded, "Excluded"),
       ]);
@@ -177,7 +221,8 @@ function gageLayer(study, data, basins, curveLink) {
     named(text) {
       const titles = points.id.map((id) => gageTitle(study, rows.get(id)).toLowerCase());
       const exact = points.id.indexOf(text);
-      const place = exact >= 0 ? exact : titles.findIndex((title) => title.includes(text.toLowerCase()));
+      const place =
+        exact >= 0 ? exact : titles.findIndex((title) => title.includes(text.toLowerCase()));
       return place < 0 ? null : featureAt(place);
     },
   };
@@ -197,7 +242,11 @@ function ungagedLayer(study, data) {
     find(point) {
       const nearest = data.ungaged.map((sites) => ({ sites, ...nearestPoint(sites, point) }));
       const [{ sites, row, distance }] = nearest.sort((a, b) => a.distance - b.distance);
-      return { distance, mark: ringAround(sites, row), describe: (choice) => ungagedDetails(study, sites, row, choice) };
+      return {
+        distance,
+        mark: ringAround(sites, row),
+        describe: (choice) => ungagedDetails(study, sites, row, choice),
+      };
     },
   };
 }

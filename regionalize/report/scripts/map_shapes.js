@@ -5,7 +5,11 @@ class Shapes {
     this.xy = Float64Array.from(steps);
     for (let place = 2; place < this.xy.length; place++) this.xy[place] += this.xy[place - 2];
     let end = 0;
-    this.parts = counts.map((count, part) => ({ owner: owners[part], start: end, end: (end += 2 * count) }));
+    this.parts = counts.map((count, part) => ({
+      owner: owners[part],
+      start: end,
+      end: (end += 2 * count),
+    }));
   }
 
   /** The shapes whose row passes a test, as one path. */
@@ -53,6 +57,13 @@ function mercator(longitude, latitude, meridian) {
   const east = ((((longitude - meridian + 180) % 360) + 360) % 360) - 180;
   const radians = Math.PI / 180;
   return [EARTH_RADIUS * east * radians, EARTH_RADIUS * Math.asinh(Math.tan(latitude * radians))];
+}
+
+/** A point's longitude and latitude, as the Find box takes them. */
+function degreesOf([x, y], meridian) {
+  const degrees = 180 / Math.PI;
+  const longitude = ((((meridian + (degrees * x) / EARTH_RADIUS + 540) % 360) + 360) % 360) - 180;
+  return `${longitude.toFixed(4)}, ${(degrees * Math.atan(Math.sinh(y / EARTH_RADIUS))).toFixed(4)}`;
 }
 
 /** `make(key)`, computed once for each key. */

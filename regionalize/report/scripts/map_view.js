@@ -19,17 +19,24 @@ class MapView {
 
   toPixels([x, y]) {
     const [width, height] = this.size;
-    return [width / 2 + (x - this.centre[0]) * this.scale, height / 2 - (y - this.centre[1]) * this.scale];
+    return [
+      width / 2 + (x - this.centre[0]) * this.scale,
+      height / 2 - (y - this.centre[1]) * this.scale,
+    ];
   }
 
   toMetres([left, top]) {
     const [width, height] = this.size;
-    return [this.centre[0] + (left - width / 2) / this.scale, this.centre[1] - (top - height / 2) / this.scale];
+    return [
+      this.centre[0] + (left - width / 2) / this.scale,
+      this.centre[1] - (top - height / 2) / this.scale,
+    ];
   }
 
   fit([west, south, east, north]) {
     const [width, height] = this.size;
-    const scale = 0.92 * Math.min(width / Math.max(east - west, 2000), height / Math.max(north - south, 2000));
+    const scale =
+      0.92 * Math.min(width / Math.max(east - west, 2000), height / Math.max(north - south, 2000));
     this.moveTo([(west + east) / 2, (south + north) / 2], scale);
   }
 
@@ -72,7 +79,9 @@ class MapView {
   }
 
   preview() {
-    const [[left, top], [right, bottom]] = this.picture.corners.map((corner) => this.toPixels(corner));
+    const [[left, top], [right, bottom]] = this.picture.corners.map((corner) =>
+      this.toPixels(corner),
+    );
     this.clear();
     this.context.drawImage(this.picture.image, left, top, right - left, bottom - top);
   }
@@ -117,10 +126,14 @@ class MapView {
       this.pointers.set(event.pointerId, at(event));
       this.travel = this.pointers.size > 1 ? Infinity : 0;
     });
-    on("pointermove", (event) => this.pointers.has(event.pointerId) && this.drag(event.pointerId, at(event)));
+    on(
+      "pointermove",
+      (event) => this.pointers.has(event.pointerId) && this.drag(event.pointerId, at(event)),
+    );
     on("pointercancel", (event) => this.pointers.delete(event.pointerId));
     on("pointerup", (event) => {
-      if (this.pointers.delete(event.pointerId) && this.travel < CLICK_PIXELS) this.pick(this.toMetres(at(event)));
+      if (this.pointers.delete(event.pointerId) && this.travel < CLICK_PIXELS)
+        this.pick(this.toMetres(at(event)));
     });
     on("dblclick", (event) => this.shift(2, at(event)));
     on("wheel", (event) => {

@@ -24,7 +24,12 @@ function startResiduals(study, curveLink) {
     const across = axis(fitted, `Fitted ${new Map(model.responses).get(statistic)}`);
     drawChart(container, across, axis(residual, `Residual (${model.errorUnits})`), (x, y) => {
       const at = (row) => ({ cx: x(fitted[row]), cy: y(residual[row]) });
-      const look = { class: "clickable", r: rows.length > 1000 ? 2 : 4, fill: COLOURS.blue, opacity: 0.6 };
+      const look = {
+        class: "clickable",
+        r: rows.length > 1000 ? 2 : 4,
+        fill: COLOURS.blue,
+        opacity: 0.6,
+      };
       const choose = (row) => () => {
         selected = row;
         draw();
@@ -32,7 +37,13 @@ function startResiduals(study, curveLink) {
       return [
         svg("path", { class: "axis", d: `M${x(across.range[0])} ${y(0)}H${x(across.range[1])}` }),
         rows.map((row) => svg("circle", { ...at(row), ...look, click: choose(row) })),
-        svg("circle", { ...at(marked), r: 7, fill: "none", stroke: COLOURS.vermilion, "stroke-width": 2 }),
+        svg("circle", {
+          ...at(marked),
+          r: 7,
+          fill: "none",
+          stroke: COLOURS.vermilion,
+          "stroke-width": 2,
+        }),
       ];
     });
     show(

@@ -8,7 +8,7 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from regionalize.io.workbook import write_workbook
+from regionalize.io.workbook import workbook_of
 from regionalize.study.report_contents import report_contents
 from regionalize.study.results import Results
 from regionalize.study.workspace import Workspace
@@ -47,4 +47,5 @@ def write_report(
         (folder / FIGURES_FOLDER / f"{name}.png").write_bytes(png)
     page = report_page(contents, geography, figures, images)
     (folder / REPORT_FILE).write_bytes(page.encode("utf-8"))
-    write_workbook(tables, folder / WORKBOOK_FILE)
+    workbook = workspace.cached("workbook", list(tables.items()), partial(workbook_of, tables))
+    (folder / WORKBOOK_FILE).write_bytes(workbook)
