@@ -19,7 +19,7 @@ Workers = Annotated[
     int | None, typer.Option(min=1, help="Processes to use. By default, all cores where that pays.")
 ]
 Until = Annotated[Stage, typer.Option(help="The last stage to run.")]
-_SUMMARY = ["model", "statistic", "n", "sep_percent", "cv_rmse", "cv_coverage"]
+_SUMMARY = ["model", "statistic", "n", "sep_percent", "cv_rmse", "cv_bias", "cv_coverage"]
 
 
 def demo(

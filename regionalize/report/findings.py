@@ -15,7 +15,7 @@ from regionalize.regression.transform import LOG_BASES
 from regionalize.report.contents import Contents, StudyModel
 
 ROUGH_PERCENT = 100
-NOTABLE_BIAS = 0.1
+NOTABLE_BIAS = 0.05
 # A study makes dozens of tests, so one in twenty would always find something for the first page.
 STRONG_EVIDENCE = 0.01
 

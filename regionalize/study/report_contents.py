@@ -124,7 +124,7 @@ def _variable(name: str, study: Study) -> Variable:
     if (layer := study.attributes.get(name)) is None:
         measured = study.terrain and from_terrain([name], study.attributes)
         source = "Measured on the terrain" if measured else "Given with the gages"
-        return _MEASURED.get(name, Variable(units, source))
+        return _MEASURED.get(name, Variable(study.column_units.get(name, units), source))
     what = f"{layer.quantile:g} quantile" if layer.quantile is not None else layer.statistic
     source = f"{what.capitalize()} of {layer.path.name}"
     if layer.column:

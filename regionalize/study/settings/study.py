@@ -59,6 +59,7 @@ class Study(Section):
     basins: Basins | None = None
     tables: tuple[SiteTable, ...] = ()
     attributes: dict[str, Attribute] = Field(default_factory=dict)
+    column_units: dict[str, str] = Field(default_factory=dict)
     terrain: TerrainSettings | None = None
     regions: Regions | None = None
 

@@ -6,19 +6,15 @@ from functools import partial
 
 import pandas as pd
 
-from regionalize.errors import listing
 from regionalize.notes import Note
 from regionalize.regression.comparison import Comparison, compare_models
 from regionalize.regression.folds import assign_folds
-from regionalize.regression.transform import LOG_BASES
 from regionalize.regression.validation import CrossValidation, cross_validate
 from regionalize.study.model_checks import stacked
 from regionalize.study.problems import Problems
 from regionalize.study.settings.study import Study
 from regionalize.study.stages.fit import FittedModel
 from regionalize.study.workspace import Workspace
-
-_NOTABLE_BIAS = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,26 +59,10 @@ def validate_models(
     comparison = compare_models(results)
     notes = [Note(f"{name}: {text}") for name, result in results.items() for text in result.notes]
     notes += map(Note, comparison.notes)
-    notes += _bias_notes(comparison.recommended, results[comparison.recommended])
     if study.regional_skew:
         notes.append(Note("The regional skew comes from all gages, and is the same in every fold."))
     table = stacked({name: result.table for name, result in results.items()}, "model")
     return Validated(table, comparison, folds.description, tuple(notes))
-
-
-def _bias_notes(name: str, validation: CrossValidation) -> list[Note]:
-    """Weights that depend on each gage's own skew pull rare floods down, for example."""
-    base = LOG_BASES.get(validation.spec.response)
-    if base is None:
-        return []
-    residuals = validation.table.groupby("statistic", sort=False)["residual"]
-    shift = base ** -residuals.mean() - 1
-    biased = shift[(shift.abs() > _NOTABLE_BIAS) & (residuals.mean().abs() > 2 * residuals.sem())]
-    cases = (
-        f"{abs(share):.0%} {'low' if share < 0 else 'high'} for {s}" for s, share in biased.items()
-    )
-    text = f"{name}: held-out estimates are on average {listing(cases, most=8)}."
-    return [Note(text, attention=True)] if len(biased) else []
 
 
 def _joined(parts: list[CrossValidation]) -> CrossValidation:
