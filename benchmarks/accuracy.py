@@ -19,20 +19,20 @@ from regionalize.errors import FitError
 from regionalize.records.frequency import fit_frequency
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.peaks import PeakRecord
-from regionalize.regression.comparison import scores
 from regionalize.regression.design import design_matrix
 from regionalize.regression.equation import fit_equation
-from regionalize.regression.folds import Validation, assign_folds
+from regionalize.regression.local.neighbours import Influence
 from regionalize.regression.model import ModelSpec
-from regionalize.regression.neighbours import Influence
-from regionalize.regression.validation import cross_validate
+from regionalize.regression.validation.comparison import scores
+from regionalize.regression.validation.cross_validation import cross_validate
+from regionalize.regression.validation.folds import Validation, assign_folds
 from regionalize.regression.weighting import Weighting
 from regionalize.sites import best_location
-from regionalize.study.gage_statistics import table_of_curves
+from regionalize.study.execution.progress import Progress
 from regionalize.study.pipeline import compute_results
-from regionalize.study.progress import Progress
 from regionalize.study.stage_names import Stage
 from regionalize.study.stages.correlation import sampling_of
+from regionalize.study.statistics.gage_statistics import table_of_curves
 from regionalize.study.study_file import load_study
 from regionalize.study.workspace import Workspace
 

@@ -18,8 +18,8 @@ from exactextract import exact_extract
 from benchmarks.timing import best_seconds, report
 from regionalize.basins.nesting import nested_by_polygons
 from regionalize.basins.zonal import Statistic, zonal_statistics
-from regionalize.io.raster import open_raster
-from regionalize.io.table_reader import read_table
+from regionalize.io.gis.raster import open_raster
+from regionalize.io.tables.table_reader import read_table
 
 CELLS = 3000
 CELL_M = 30

@@ -11,9 +11,9 @@ from benchmarks.synthetic_network import synthetic_network
 from benchmarks.timing import best_seconds, report
 from regionalize.demo.floods import TERMS
 from regionalize.regression.design import design_matrix
-from regionalize.regression.influence import fit_influence
-from regionalize.regression.neighbours import Influence
-from regionalize.regression.spatial import fit_spatial
+from regionalize.regression.local.influence import fit_influence
+from regionalize.regression.local.neighbours import Influence
+from regionalize.regression.local.spatial import fit_spatial
 from regionalize.regression.weighting import Weighting
 from regionalize.sites import OUTLET, positions
 

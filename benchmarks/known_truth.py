@@ -6,7 +6,7 @@ from benchmarks.synthetic_network import synthetic_network
 from benchmarks.timing import report
 from regionalize.demo.floods import TERMS
 from regionalize.regression.equation import fit_equation
-from regionalize.regression.spatial import fit_spatial
+from regionalize.regression.local.spatial import fit_spatial
 from regionalize.regression.weighting import Weighting
 
 NETWORKS = {40: 60, 120: 40, 300: 20}

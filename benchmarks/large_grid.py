@@ -24,9 +24,9 @@ from benchmarks.timing import report
 from regionalize.basins.terrain.accumulation import accumulate_streams
 from regionalize.basins.terrain.build import DEFAULT_TILE_SIZE, build_terrain
 from regionalize.basins.terrain.flats import MOST_TILE_SIZE
-from regionalize.io.raster import open_raster
-from regionalize.io.stream_files import write_reaches, write_stream_rasters
-from regionalize.io.terrain_store import FolderStore
+from regionalize.io.gis.raster import open_raster
+from regionalize.io.gis.stream_files import write_reaches, write_stream_rasters
+from regionalize.io.gis.terrain_store import FolderStore
 from regionalize.prediction.stream_layer import estimate_streams
 
 GB = 1e9

@@ -17,7 +17,7 @@ from regionalize.regression.design import design_matrix
 from regionalize.regression.model import ModelSpec, fit_model
 from regionalize.regression.sample import Sample
 from regionalize.regression.sampling import Concurrency, Sampling
-from regionalize.regression.selection_settings import Selection
+from regionalize.regression.search.selection_settings import Selection
 from regionalize.regression.weighting import Weighting
 from regionalize.sites import OUTLET, positions
 

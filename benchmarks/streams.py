@@ -18,7 +18,7 @@ from regionalize.basins.terrain.accumulation import accumulate_streams
 from regionalize.basins.terrain.build import build_terrain
 from regionalize.basins.terrain.layers import DIRECTION, TRUNCATED
 from regionalize.basins.terrain.store import read_block
-from regionalize.io.raster import open_raster
+from regionalize.io.gis.raster import open_raster
 from regionalize.prediction.stream_layer import estimate_streams
 
 SIDE, CELL_M, SAMPLE = 1200, 90, 100

@@ -11,7 +11,7 @@ from rasterio.windows import Window
 
 from regionalize.basins.terrain.quantities import RasterQuantity
 from regionalize.basins.zonal import Statistic
-from regionalize.io.raster import open_raster
+from regionalize.io.gis.raster import open_raster
 from regionalize.prediction.model import Model
 from regionalize.regression.model import ModelSpec, fit_model
 from regionalize.regression.sample import Sample

@@ -16,7 +16,7 @@ _NAMES = {
     "errors": ("FitError", "InputError", "RegionalizeError"),
     "io.daily": ("read_daily",),
     "io.mlrp_deck": ("read_mlrp_deck",),
-    "io.peak_files": ("read_peaks",),
+    "io.peaks.peak_files": ("read_peaks",),
     "records.base_flow": ("base_flow_correlation",),
     "records.daily": ("DailyRecord",),
     "records.daily_statistics": ("daily_statistics",),

@@ -4,11 +4,11 @@ import geopandas as gpd
 import pandas as pd
 
 from regionalize.errors import InputError
-from regionalize.io.table import Table
-from regionalize.io.vector import clean_layer
+from regionalize.io.gis.vector import clean_layer
+from regionalize.io.tables.table import Table
 from regionalize.sites import SITE_ID
+from regionalize.study.inputs.site_files import ID_NAMES, SiteFile, site_file
 from regionalize.study.settings.inputs import SiteTable
-from regionalize.study.site_files import ID_NAMES, SiteFile, site_file
 
 _NAME = "The DataFrame"
 

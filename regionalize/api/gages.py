@@ -11,16 +11,16 @@ import pandas as pd
 from regionalize.api.frames import sites_of
 from regionalize.basins.nesting import nested_by_polygons
 from regionalize.errors import InputError, listing, suggestion
-from regionalize.io.peak_table import PeakColumns, peaks_from_table
-from regionalize.io.table import Table
+from regionalize.io.peaks.peak_table import PeakColumns, peaks_from_table
+from regionalize.io.tables.table import Table
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.regression.sampling import Sampling
 from regionalize.sites import SITE_ID
 from regionalize.study.basin_attributes import measure_basins, with_both_areas
-from regionalize.study.gage_statistics import GageStatistics
-from regionalize.study.peak_statistics import PeakJob, peak_statistics
 from regionalize.study.settings.analysis import Correlation
 from regionalize.study.stages.correlation import Correlated, correlate
+from regionalize.study.statistics.gage_statistics import GageStatistics
+from regionalize.study.statistics.peak_statistics import PeakJob, peak_statistics
 from regionalize.study.study_file import validated
 from regionalize.study.ungaged_sites import Layers
 from regionalize.study.workspace import Workspace

@@ -16,15 +16,15 @@ from regionalize.prediction.model import DEFAULT_LEVEL, Model
 from regionalize.prediction.site_table import predict_sites
 from regionalize.regression import model as models
 from regionalize.regression.fit import Fit
-from regionalize.regression.folds import Validation, assign_folds
 from regionalize.regression.sample import Sample
 from regionalize.regression.sampling import Sampling
 from regionalize.regression.terms import parse_term
 from regionalize.regression.transform import Transform
-from regionalize.regression.validation import cross_validate
+from regionalize.regression.validation.cross_validation import cross_validate
+from regionalize.regression.validation.folds import Validation, assign_folds
 from regionalize.sections import sections_text
+from regionalize.study.inputs.site_files import SiteFile
 from regionalize.study.settings.base import Section
-from regionalize.study.site_files import SiteFile
 from regionalize.study.study_file import validated
 from regionalize.study.ungaged_sites import Layers, prepare_sites
 from regionalize.study.workspace import Workspace

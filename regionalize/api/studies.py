@@ -10,7 +10,7 @@ import pandas as pd
 from regionalize.api.frames import sites_of
 from regionalize.errors import InputError, suggestion
 from regionalize.study import runner
-from regionalize.study.prediction_file import predict_for_file
+from regionalize.study.outputs.prediction_file import predict_for_file
 from regionalize.study.saved_run import open_run
 from regionalize.study.settings.study import Study
 from regionalize.study.stage_names import Stage

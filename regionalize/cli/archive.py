@@ -13,6 +13,6 @@ def archive(
     ] = None,
 ) -> None:
     """Pack a run's study file, inputs, checksums and outputs, to rerun elsewhere."""
-    from regionalize.study.archive import write_archive
+    from regionalize.study.outputs.archive import write_archive
 
     print(f"Wrote {write_archive(run_dir, out=out)}")

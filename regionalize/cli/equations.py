@@ -16,8 +16,8 @@ def export(
     out: Annotated[Path | None, typer.Option(help="A new .json file to write, not print.")] = None,
 ) -> None:
     """Write a model's equations, covariances and limits as NSS/StreamStats JSON."""
-    from regionalize.study.published_equations import export_equations
-    from regionalize.study.publishing import new_file
+    from regionalize.study.outputs.published_equations import export_equations
+    from regionalize.study.storage.publishing import new_file
 
     text = export_equations(run_dir, model=model)
     if out is None:
@@ -39,10 +39,10 @@ def apply(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate flows from published equations, with intervals and flags."""
-    from regionalize.study.prediction_file import write_predictions
-    from regionalize.study.published_equations import apply_published
+    from regionalize.study.inputs.site_files import read_site_file
+    from regionalize.study.outputs.prediction_file import write_predictions
+    from regionalize.study.outputs.published_equations import apply_published
     from regionalize.study.settings.inputs import SiteTable
-    from regionalize.study.site_files import read_site_file
 
     file = read_site_file(SiteTable.model_construct(path=sites, id=id_column), number_rows=True)
     found = apply_published(equations, file, level=level)

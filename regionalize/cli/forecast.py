@@ -98,7 +98,7 @@ def forecast(
         warn(note)
     if plot:
         from regionalize.io.figure_writer import write_figure
-        from regionalize.report.forecast_plot import forecast_figure
+        from regionalize.report.plots.forecast_plot import forecast_figure
         from regionalize.report.style import PRINT_DPI
 
         write_figure(forecast_figure(result), plot, dpi=PRINT_DPI)

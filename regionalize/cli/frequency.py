@@ -77,9 +77,9 @@ def frequency(
 ) -> None:
     """Flood frequency at gages by Bulletin 17C, or statistics of their daily flows."""
     from regionalize.io.daily import is_daily_file
-    from regionalize.io.peak_files import read_peaks
-    from regionalize.io.peak_formats import files_of_runs
-    from regionalize.io.peak_table import PeakColumns
+    from regionalize.io.peaks.peak_files import read_peaks
+    from regionalize.io.peaks.peak_formats import files_of_runs
+    from regionalize.io.peaks.peak_table import PeakColumns
     from regionalize.records.frequency_settings import FrequencySettings
     from regionalize.records.frequency_tables import analyse
     from regionalize.records.names import peak_aep
@@ -184,7 +184,7 @@ def _write_plots(analyses: Analyses, path: Path) -> None:
     """One file for one gage. For several, each one's id joins the file's name."""
     from regionalize.io.figure_writer import write_figure
     from regionalize.records.frequency import fit_frequency
-    from regionalize.report.frequency_plot import PLOT_AEP, frequency_figure
+    from regionalize.report.plots.frequency_plot import PLOT_AEP, frequency_figure
     from regionalize.report.style import PRINT_DPI
 
     fitted = [record for record in analyses.records if record.site_id in analyses.fits]

@@ -86,7 +86,7 @@ def histogram(
     fits = _fit_each(file, samples, options | ({"aeps": aep} if aep else {}))
     if plot:
         from regionalize.io.figure_writer import write_figure
-        from regionalize.report.histogram_plot import histogram_figure
+        from regionalize.report.plots.histogram_plot import histogram_figure
         from regionalize.report.style import PRINT_DPI
 
         write_figure(histogram_figure(*fits.values()), plot, dpi=PRINT_DPI)
@@ -106,9 +106,9 @@ def _read(
 ) -> tuple[dict[str, FloatArray | Histogram], dict[str, str]]:
     """The sample of each site, and notes on some of them."""
     from regionalize.io import samples
-    from regionalize.io.peak_files import read_peaks
-    from regionalize.io.peak_formats import Layout, recognise
-    from regionalize.io.peak_table import EXPECTED_COLUMNS, PeakColumns
+    from regionalize.io.peaks.peak_files import read_peaks
+    from regionalize.io.peaks.peak_formats import Layout, recognise
+    from regionalize.io.peaks.peak_table import EXPECTED_COLUMNS, PeakColumns
 
     if recognise(source.path)[0] in (Layout.TABLE, Layout.EMPTY):
         cells = source.read([column] if column else [*samples.HISTOGRAM_COLUMNS, *EXPECTED_COLUMNS])

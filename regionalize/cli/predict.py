@@ -31,7 +31,7 @@ def predict(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate flows at ungaged sites, with intervals and flags."""
-    from regionalize.study.prediction_file import predict_for_file, write_predictions
+    from regionalize.study.outputs.prediction_file import predict_for_file, write_predictions
 
     options = {"id": id_column, "layer": layer, "crs": crs, "missing": tuple(missing or ())}
     found = predict_for_file(run_dir, sites, options, model=model, level=level)

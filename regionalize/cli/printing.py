@@ -36,7 +36,7 @@ def print_table(
 ) -> None:
     """Print a table's columns. `digits` gives columns more than three significant figures."""
     if form is Format.CSV:
-        from regionalize.io.table_writer import csv_text
+        from regionalize.io.tables.table_writer import csv_text
 
         sys.stdout.write(csv_text(table))
     elif form is Format.JSON:

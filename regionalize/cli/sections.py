@@ -16,7 +16,7 @@ from regionalize.errors import InputError, suggestion
 if TYPE_CHECKING:
     import pandas as pd
 
-    from regionalize.io.table import Table
+    from regionalize.io.tables.table import Table
 
 LevelOption = Annotated[float, typer.Option(help="The probability within the limits.")]
 PlotOption = Annotated[Path | None, typer.Option(help="Draw to this .png, .pdf or .svg file.")]
@@ -44,7 +44,7 @@ class TableSource:
         return {"sheet": self.sheet, "decimal": self.decimal, "missing": codes}
 
     def read(self, expect: Sequence[str]) -> Table:
-        from regionalize.io.table_reader import read_table
+        from regionalize.io.tables.table_reader import read_table
 
         return read_table(self.path, expect=expect, **self.options())
 

@@ -17,10 +17,10 @@ from regionalize.demo.gages import published_peaks, site_gages, site_ungaged
 from regionalize.demo.geography import CRS, GRID, LONGITUDE_LATITUDE
 from regionalize.demo.landscape import FOREST, Landscape, make_landscape
 from regionalize.errors import InputError
-from regionalize.io.table_writer import write_csv
+from regionalize.io.tables.table_writer import write_csv
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.names import peak_name
-from regionalize.study.run_folder import writing_run
+from regionalize.study.storage.run_folder import writing_run
 
 STUDY_FILE = "study.toml"
 _LABEL = "Synthetic data made by Regionalize. Not a real place."

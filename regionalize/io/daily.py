@@ -14,8 +14,8 @@ from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.io.daily_table import DATE_NAMES, ID_NAMES, Piece, daily_pieces, file_id
 from regionalize.io.file_lists import Paths, data_files
-from regionalize.io.table import Table
-from regionalize.io.table_reader import parse_table, read_table
+from regionalize.io.tables.table import Table
+from regionalize.io.tables.table_reader import parse_table, read_table
 from regionalize.io.text import decode, is_workbook, read_bytes
 from regionalize.io.usgs_json import feature_frame, is_json, parse_json
 from regionalize.records.daily import DailyRecord

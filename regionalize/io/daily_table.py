@@ -11,8 +11,8 @@ import pandas as pd
 
 from regionalize.arrays import FloatArray
 from regionalize.errors import InputError, listing
-from regionalize.io.cell_text import loose_name
-from regionalize.io.table import Table
+from regionalize.io.tables.cell_text import loose_name
+from regionalize.io.tables.table import Table
 from regionalize.io.usgs_json import plain_ids
 
 DISCHARGE, DAILY_MEAN, CUBIC_FEET = "00060", "00003", "ft3/s"

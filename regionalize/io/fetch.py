@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from regionalize.errors import InputError, listing
 from regionalize.io import waterdata_client as client
 from regionalize.io.daily_table import ID_NAMES
-from regionalize.io.table_reader import parse_table, read_table
+from regionalize.io.tables.table_reader import parse_table, read_table
 from regionalize.io.text import decode, is_workbook, read_bytes
 
 _CACHE = ".fetch-cache"

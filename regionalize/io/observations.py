@@ -7,7 +7,7 @@ import pandas as pd
 
 from regionalize.errors import InputError
 from regionalize.io.daily_table import ID_NAMES
-from regionalize.io.table import Table
+from regionalize.io.tables.table import Table
 
 YEAR_COLUMNS = ("water_year", "year", "wy")
 SITE_COLUMNS = (*ID_NAMES, "station_no", "id")

@@ -13,8 +13,8 @@ from regionalize.io.observations import (
     checked_numbers,
     refuse_summary_rows,
 )
-from regionalize.io.table import Table
-from regionalize.io.waterdata_peaks import is_waterdata_peaks
+from regionalize.io.peaks.waterdata_peaks import is_waterdata_peaks
+from regionalize.io.tables.table import Table
 from regionalize.records.annual import exclusions, systematic_series
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.histogram import Histogram

@@ -6,7 +6,7 @@ NWIS site files themselves are ordinary tables.
 from pathlib import Path
 
 from regionalize.errors import InputError
-from regionalize.io.table import Table
+from regionalize.io.tables.table import Table
 from regionalize.io.text import read_text
 from regionalize.io.usgs_json import feature_frame, is_json, parse_json, plain_ids
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from regionalize.errors import InputError, listing
-from regionalize.io.table import Table
-from regionalize.io.table_reader import read_table
+from regionalize.io.tables.table import Table
+from regionalize.io.tables.table_reader import read_table
 from regionalize.sites import SITE_ID
 
 _ID = "Station ID"

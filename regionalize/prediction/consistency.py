@@ -12,7 +12,7 @@ from regionalize.formatting import significant
 from regionalize.prediction.model import ORDER_TOLERANCE, Flows, Model
 from regionalize.regression.estimates import Flag
 from regionalize.regression.fit import ALL_REGIONS
-from regionalize.regression.regional_equations import RegionalEquations, main_regions
+from regionalize.regression.regions.regional_equations import RegionalEquations, main_regions
 from regionalize.sites import CENTROID, OUTLET, REGION
 
 _INTERIOR = 1024

@@ -15,7 +15,7 @@ from regionalize.prediction.published import (
 )
 from regionalize.regression.equation import Equation
 from regionalize.regression.fit import ALL_REGIONS
-from regionalize.regression.regional_equations import RegionalEquations
+from regionalize.regression.regions.regional_equations import RegionalEquations
 from regionalize.regression.terms import parse_term, quoted_name
 from regionalize.regression.transform import LOG_BASES
 

@@ -11,7 +11,7 @@ from regionalize.arrays import FloatArray, IntArray
 from regionalize.prediction.domain import Domain, Network
 from regionalize.regression.estimates import Estimates, Flag
 from regionalize.regression.fit import Fit, Predictor
-from regionalize.regression.regional_equations import RegionalEquations
+from regionalize.regression.regions.regional_equations import RegionalEquations
 from regionalize.regression.retransformation import BiasCorrection, CorrectionMethod
 from regionalize.regression.terms import variables_of
 from regionalize.regression.transform import Transform, untransformed

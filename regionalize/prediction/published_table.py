@@ -15,7 +15,11 @@ from regionalize.prediction.site_table import flag_texts
 from regionalize.records.names import peak_aep
 from regionalize.regression.estimates import FLAG_MEANINGS, Flag
 from regionalize.regression.fit import ALL_REGIONS
-from regionalize.regression.regional_equations import NO_REGION, SHARE_TOLERANCE, checked_shares
+from regionalize.regression.regions.regional_equations import (
+    NO_REGION,
+    SHARE_TOLERANCE,
+    checked_shares,
+)
 from regionalize.regression.terms import quoted_name, variables_of
 from regionalize.sites import SITE_ID, join_flags
 

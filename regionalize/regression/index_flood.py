@@ -10,8 +10,8 @@ from regionalize.arrays import FloatArray
 from regionalize.regression.design import checked_design
 from regionalize.regression.equation import Equation, fit_equation, performance, solve_sample
 from regionalize.regression.fit import ALL_REGIONS, Fit
-from regionalize.regression.indicators import joint_test
 from regionalize.regression.least_squares import Errors, Solution, solve
+from regionalize.regression.regions.indicators import joint_test
 from regionalize.regression.sample import Sample
 from regionalize.regression.transform import untransformed
 from regionalize.regression.weighting import Weighting

@@ -12,16 +12,20 @@ from regionalize.regression.equation import Equation, fit_equation
 from regionalize.regression.estimates import Estimates
 from regionalize.regression.fit import Fit, Predictor
 from regionalize.regression.index_flood import fit_index_flood
-from regionalize.regression.influence import InfluenceRegression, fit_influence
 from regionalize.regression.kendall_theil import fit_kendall_theil
 from regionalize.regression.leave_one_out import leave_one_out
-from regionalize.regression.region_proposal import propose_regions
-from regionalize.regression.regional_equations import RegionalEquations
+from regionalize.regression.local.influence import InfluenceRegression, fit_influence
+from regionalize.regression.local.spatial import SpatialEquation, fit_spatial
+from regionalize.regression.regions.region_proposal import propose_regions
+from regionalize.regression.regions.regional_equations import RegionalEquations
+from regionalize.regression.regions.subregions import (
+    Subregions,
+    fit_subregions,
+    subregions_leave_one_out,
+)
 from regionalize.regression.sample import Sample
-from regionalize.regression.selection import Choice, select_terms
-from regionalize.regression.spatial import SpatialEquation, fit_spatial
+from regionalize.regression.search.selection import Choice, select_terms
 from regionalize.regression.spec import DEFAULT_INDEX, ModelSpec
-from regionalize.regression.subregions import Subregions, fit_subregions, subregions_leave_one_out
 from regionalize.regression.zeros import CensoredEquation, TwoStep, fit_tobit, fit_two_step, flowing
 
 __all__ = ["PREDICTORS", "ModelSpec", "fit_model", "leave_one_out_of"]

@@ -5,11 +5,11 @@ from typing import Literal, cast, get_args
 
 from regionalize.errors import InputError
 from regionalize.regression.choices import require_choices
-from regionalize.regression.neighbours import Influence
+from regionalize.regression.local.neighbours import Influence
+from regionalize.regression.regions.subregions import RegionStyle
 from regionalize.regression.retransformation import CorrectionMethod
 from regionalize.regression.sample import Sample
-from regionalize.regression.selection_settings import Selection
-from regionalize.regression.subregions import RegionStyle
+from regionalize.regression.search.selection_settings import Selection
 from regionalize.regression.terms import parse_term, variables_of
 from regionalize.regression.transform import LOG_BASES, Transform
 from regionalize.regression.weighting import LeastSquares, Weighting

@@ -11,10 +11,10 @@ from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.regression.fit import Fit
-from regionalize.regression.influence import InfluenceRegression
+from regionalize.regression.local.influence import InfluenceRegression
+from regionalize.regression.local.spatial import SpatialEquation
 from regionalize.regression.sample import Sample
 from regionalize.regression.sampling import Concurrency
-from regionalize.regression.spatial import SpatialEquation
 from regionalize.regression.spec import ModelSpec
 from regionalize.report.formulas import symbols_for
 from regionalize.sites import SITE_ID

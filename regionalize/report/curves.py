@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.records.pearson3 import frequency_factor
-from regionalize.report.frequency_plot import PLOT_AEP
+from regionalize.report.plots.frequency_plot import PLOT_AEP
 
 _AGREEMENT = 0.005
 

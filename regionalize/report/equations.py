@@ -9,8 +9,8 @@ import pandas as pd
 from regionalize.regression.design import INTERCEPT, design_matrix
 from regionalize.regression.equation import Equation
 from regionalize.regression.fit import Predictor
-from regionalize.regression.regional_equations import RegionalEquations
-from regionalize.regression.spatial import SpatialEquation
+from regionalize.regression.local.spatial import SpatialEquation
+from regionalize.regression.regions.regional_equations import RegionalEquations
 from regionalize.regression.transform import LOG_BASES, untransformed
 from regionalize.regression.zeros import CensoredEquation, TwoStep
 from regionalize.report.contents import StudyModel

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from regionalize.prediction.stream_layer import VARIANCE
-from regionalize.report import comparison_plots, record_plots, static_maps
 from regionalize.report.contents import Contents
 from regionalize.report.curves import whole_curve
-from regionalize.report.geography import Geography
 from regionalize.report.labels import response_units, typeset_units
-from regionalize.report.map_classes import flow_classes, residual_classes
+from regionalize.report.maps import static_maps
+from regionalize.report.maps.geography import Geography
+from regionalize.report.maps.map_classes import flow_classes, residual_classes
+from regionalize.report.maps.variance_map import variance_map
 from regionalize.report.model_figures import model_figures
 from regionalize.report.panels import Panel
-from regionalize.report.variance_map import variance_map
+from regionalize.report.plots import comparison_plots, record_plots
 from regionalize.sites import SITE_ID
 
 Figures = dict[str, list[Panel]]

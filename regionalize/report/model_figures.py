@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from regionalize.regression.design import design_matrix
-from regionalize.regression.exploration import partial_regression
 from regionalize.regression.fit import Fit
-from regionalize.regression.regional_equations import RegionalEquations
+from regionalize.regression.regions.regional_equations import RegionalEquations
 from regionalize.regression.sample import Sample
+from regionalize.regression.search.exploration import partial_regression
 from regionalize.regression.terms import parse_term, quoted_name, variables_of
 from regionalize.regression.transform import transformed, untransformed
-from regionalize.report import comparison_plots, exploration_plots, line_plots, residual_plots
 from regionalize.report.contents import Contents, StudyModel
 from regionalize.report.equations import ELSEWHERE, equations_of
 from regionalize.report.labels import response_label, response_units, term_label, typeset_units
 from regionalize.report.panels import Panel
+from regionalize.report.plots import comparison_plots, exploration_plots, line_plots, residual_plots
 from regionalize.sites import REGION
 
 MOST_TERMS = 6

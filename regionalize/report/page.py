@@ -14,14 +14,15 @@ import pandas as pd
 from markupsafe import Markup
 
 from regionalize.formatting import counted, significant
-from regionalize.report import columns, equations, labels, overviews, record_plots
+from regionalize.report import columns, equations, labels, overviews
 from regionalize.report.contents import Contents
 from regionalize.report.figures import Figures
 from regionalize.report.findings import needs_attention
 from regionalize.report.formulas import ROUNDING_TOLERANCE
-from regionalize.report.geography import MOST_SITES, Geography
-from regionalize.report.map_data import map_data
+from regionalize.report.maps.geography import MOST_SITES, Geography
+from regionalize.report.maps.map_data import map_data
 from regionalize.report.model_figures import MOST_TERMS
+from regionalize.report.plots import record_plots
 from regionalize.report.script_data import curve_data, packed, study_data
 from regionalize.report.style import PRINT_DPI
 from regionalize.report.tables import tabulate

@@ -15,7 +15,7 @@ from regionalize.io.model_file import plain
 from regionalize.prediction.model import ORDER_TOLERANCE
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.regression.estimates import FLAG_MEANINGS
-from regionalize.regression.regional_equations import SHARE_TOLERANCE
+from regionalize.regression.regions.regional_equations import SHARE_TOLERANCE
 from regionalize.regression.terms import parse_term
 from regionalize.report.contents import Contents, StudyModel
 from regionalize.report.curves import whole_curve

@@ -9,7 +9,7 @@ from scipy import special
 from regionalize.prediction.site_table import predict_sites
 from regionalize.regression.design import INTERCEPT, design_matrix
 from regionalize.regression.equation import Equation
-from regionalize.regression.regional_equations import RegionalEquations, main_regions
+from regionalize.regression.regions.regional_equations import RegionalEquations, main_regions
 from regionalize.regression.transform import untransformed
 from regionalize.regression.zeros import TwoStep
 from regionalize.report.contents import Contents, StudyModel

@@ -9,16 +9,16 @@ from regionalize.errors import InputError, suggestion
 from regionalize.regression.design import require_defined
 from regionalize.regression.terms import parse_term
 from regionalize.sites import CENTROID
-from regionalize.study.attribute_layers import open_attribute, read_regions
 from regionalize.study.basin_attributes import (
     COVERAGE_SUFFIX,
     GEOMETRY_ATTRIBUTES,
     with_stated_area,
 )
+from regionalize.study.inputs.attribute_layers import open_attribute, read_regions
+from regionalize.study.inputs.site_files import read_site_file
 from regionalize.study.pipeline import layers_of
 from regionalize.study.problems import Problems
 from regionalize.study.settings.study import Study
-from regionalize.study.site_files import read_site_file
 from regionalize.study.stages.attributes import POLYGON_AREA, compute_attributes
 from regionalize.study.stages.read import Inputs, read_inputs
 from regionalize.study.stages.statistics import frequency_settings

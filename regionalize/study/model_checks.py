@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from regionalize.regression.exploration import (
+from regionalize.regression.fit import Fit
+from regionalize.regression.model import ModelSpec
+from regionalize.regression.residual_checks import check_residuals
+from regionalize.regression.sample import Sample
+from regionalize.regression.search.exploration import (
     box_cox,
     ladder_of_powers,
     screen_attributes,
     term_correlations,
 )
-from regionalize.regression.fit import Fit
-from regionalize.regression.model import ModelSpec
-from regionalize.regression.residual_checks import check_residuals
-from regionalize.regression.sample import Sample
 
 
 def check_fits(

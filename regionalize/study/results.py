@@ -9,7 +9,6 @@ import pandas as pd
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.sites import SITE_ID
-from regionalize.study.gage_statistics import GageStatistics
 from regionalize.study.model_checks import stacked, stacked_tables
 from regionalize.study.settings.study import Study
 from regionalize.study.stages.attributes import Attributes
@@ -19,6 +18,7 @@ from regionalize.study.stages.predict import Predictions
 from regionalize.study.stages.read import Inputs
 from regionalize.study.stages.screen import Screened
 from regionalize.study.stages.validate import Validated
+from regionalize.study.statistics.gage_statistics import GageStatistics
 from regionalize.study.terrain.donors import WeightedGages
 from regionalize.study.terrain.outlets import DELINEATION_COLUMNS
 from regionalize.study.terrain.streams import StreamFiles

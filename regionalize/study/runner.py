@@ -7,21 +7,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from regionalize.io.gis.vector import write_layers
 from regionalize.io.model_file import ModelFile, plain, write_model_file
-from regionalize.io.table_writer import write_csv
-from regionalize.io.vector import write_layers
+from regionalize.io.tables.table_writer import write_csv
 from regionalize.notes import Note
-from regionalize.study.executors import open_mapper
-from regionalize.study.manifest import MANIFEST_FILE, checksum_inputs, manifest
-from regionalize.study.map_layers import map_layers
+from regionalize.study.execution.executors import open_mapper
+from regionalize.study.execution.progress import Progress
+from regionalize.study.outputs.manifest import MANIFEST_FILE, checksum_inputs, manifest
+from regionalize.study.outputs.map_layers import map_layers
 from regionalize.study.pipeline import compute_results, layers_of
-from regionalize.study.progress import Progress
 from regionalize.study.results import Results
-from regionalize.study.run_folder import RunFolder, writing_run
 from regionalize.study.saved_run import MODEL_FILE, layers_to_save
 from regionalize.study.settings.study import Study
 from regionalize.study.stage_names import Stage
 from regionalize.study.stages.report import REPORT_FILE, WORKBOOK_FILE, write_report
+from regionalize.study.storage.run_folder import RunFolder, writing_run
 from regionalize.study.terrain.ground import open_ground
 from regionalize.study.workspace import Workspace
 

@@ -10,11 +10,11 @@ from regionalize.errors import InputError
 from regionalize.io.model_file import ModelFile, read_model_file
 from regionalize.notes import Note
 from regionalize.prediction.stream_gages import Donors
-from regionalize.study.cache import StageCache
-from regionalize.study.run_folder import reading_run
+from regionalize.study.inputs.site_files import SiteFile
 from regionalize.study.settings.base import paths_in
-from regionalize.study.site_files import SiteFile
 from regionalize.study.stages.predict import Predictions, predict_file
+from regionalize.study.storage.cache import StageCache
+from regionalize.study.storage.run_folder import reading_run
 from regionalize.study.study_file import validated
 from regionalize.study.terrain.donors import saved_donors
 from regionalize.study.terrain.ground import Ground, open_ground

@@ -20,19 +20,19 @@ from regionalize.sites import (
     REGION_SHARE_PREFIX,
     join_flags,
 )
-from regionalize.study.attribute_layers import read_regions
 from regionalize.study.basin_attributes import (
     measure_basins,
     measure_regions,
     with_both_areas,
     with_stated_area,
 )
-from regionalize.study.gage_table import gage_points
-from regionalize.study.plausibility import AREA_TOLERANCE, area_mismatches
+from regionalize.study.inputs.attribute_layers import read_regions
+from regionalize.study.inputs.gage_table import gage_points
+from regionalize.study.inputs.plausibility import AREA_TOLERANCE, area_mismatches
+from regionalize.study.inputs.site_files import PUBLISHED_AREA, SiteFile
 from regionalize.study.settings.base import Section
 from regionalize.study.settings.inputs import Attribute, Regions
 from regionalize.study.settings.terrain import TerrainSettings
-from regionalize.study.site_files import PUBLISHED_AREA, SiteFile
 from regionalize.study.terrain.ground import from_terrain
 from regionalize.study.terrain.outlets import (
     SNAP_COLUMNS,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from regionalize.study.cache import StageCache
+from regionalize.study.storage.cache import StageCache
 from regionalize.study.terrain.ground import Ground
 from regionalize.tasks import Mapper, serial
 

@@ -8,7 +8,7 @@ import shapely
 from pyproj import Geod
 
 from regionalize.basins.nesting import nested_by_distance, nested_by_polygons
-from regionalize.io.vector import read_vector
+from regionalize.io.gis.vector import read_vector
 
 
 def listed(pairs):

@@ -5,8 +5,8 @@ import shapely
 from numpy.testing import assert_allclose
 
 from regionalize.basins import overlay
-from regionalize.io.table_reader import read_table
-from regionalize.io.vector import read_vector
+from regionalize.io.gis.vector import read_vector
+from regionalize.io.tables.table_reader import read_table
 
 
 def strips(*spans, index=None):

@@ -13,9 +13,9 @@ from dataretrieval.waterdata import WaterdataConfiguration
 
 from regionalize.io.daily import read_daily
 from regionalize.io.fetch import read_gage_list
-from regionalize.io.peak_files import read_peaks
+from regionalize.io.peaks.peak_files import read_peaks
+from regionalize.study.inputs.site_files import read_site_file
 from regionalize.study.settings.inputs import SiteTable
-from regionalize.study.site_files import read_site_file
 
 FIRST, SECOND, CREST = "01000001", "01000002", "01000003"
 PAGE = 20

@@ -12,7 +12,7 @@ from regionalize.basins.terrain.delineation import delineate
 from regionalize.basins.zonal import Statistic, zonal_statistics
 from regionalize.demo.state import write_state
 from regionalize.errors import InputError
-from regionalize.io.raster import open_raster
+from regionalize.io.gis.raster import open_raster
 
 
 @pytest.fixture(scope="module")

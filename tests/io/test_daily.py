@@ -7,7 +7,7 @@ import pytest
 
 from regionalize.errors import InputError
 from regionalize.io.daily import is_daily_file, read_daily
-from regionalize.io.table import Table
+from regionalize.io.tables.table import Table
 
 
 def block(site, columns, *rows):

@@ -14,8 +14,8 @@ from regionalize.basins.terrain.accumulation import accumulate_streams
 from regionalize.basins.terrain.build import build_terrain
 from regionalize.basins.terrain.d8 import step_lengths
 from regionalize.basins.terrain.quantities import Centroid
-from regionalize.io.stream_files import reach_styles, write_reaches, write_stream_rasters
-from regionalize.io.terrain_store import FolderStore
+from regionalize.io.gis.stream_files import reach_styles, write_reaches, write_stream_rasters
+from regionalize.io.gis.terrain_store import FolderStore
 from regionalize.prediction.model import Model
 from regionalize.prediction.stream_gages import Donors, weighted_at_gages
 from regionalize.prediction.stream_layer import estimate_streams, stream_reaches

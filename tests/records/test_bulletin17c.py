@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regionalize.io.peak_files import read_peaks
-from regionalize.io.peakfq_results import read_peakfq_results
+from regionalize.io.peaks.peak_files import read_peaks
+from regionalize.io.peaks.peakfq_results import read_peakfq_results
 from regionalize.records.frequency import fit_frequency
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.frequency_tables import analyse

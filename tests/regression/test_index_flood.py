@@ -5,7 +5,7 @@ import pytest
 
 from regionalize.errors import InputError
 from regionalize.regression.model import ModelSpec, fit_model
-from regionalize.regression.selection_settings import Selection
+from regionalize.regression.search.selection_settings import Selection
 
 SPEC = ModelSpec("index-flood", ("x0",))
 

@@ -7,10 +7,10 @@ from pydantic import TypeAdapter
 from regionalize.errors import InputError
 from regionalize.prediction.model import Model
 from regionalize.prediction.site_table import predict_sites
-from regionalize.regression.exploration import partial_regression, screen_attributes
 from regionalize.regression.model import ModelSpec, fit_model
 from regionalize.regression.residual_checks import check_residuals
-from regionalize.regression.selection_settings import Selection
+from regionalize.regression.search.exploration import partial_regression, screen_attributes
+from regionalize.regression.search.selection_settings import Selection
 
 SELECT = {"candidates": ["x1", "x2", "x3"], "criterion": "bic"}
 KINDS = [

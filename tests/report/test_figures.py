@@ -11,9 +11,9 @@ from scipy import stats
 from regionalize.regression.design import design_matrix
 from regionalize.report.curves import whole_curve
 from regionalize.report.figures import plan_figures
-from regionalize.report.geography import geography_of, simplified
-from regionalize.report.map_classes import flow_classes
-from regionalize.report.map_frame import local_crs, map_figure
+from regionalize.report.maps.geography import geography_of, simplified
+from regionalize.report.maps.map_classes import flow_classes
+from regionalize.report.maps.map_frame import local_crs, map_figure
 
 
 def test_the_line_figures_are_those_of_statsmodels(floods):

@@ -13,8 +13,8 @@ import shapely
 
 from regionalize.formatting import significant
 from regionalize.report.findings import needs_attention
-from regionalize.report.geography import MOST_REACHES, geography_of
-from regionalize.report.map_data import map_data
+from regionalize.report.maps.geography import MOST_REACHES, geography_of
+from regionalize.report.maps.map_data import map_data
 from regionalize.report.script_data import packed
 from regionalize.report.worked_example import worked_example
 from tests.small_study import TERMS

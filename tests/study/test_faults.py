@@ -7,8 +7,8 @@ import shutil
 
 import pytest
 
-from regionalize.study.run_folder import reading_run, writing_run
 from regionalize.study.stage_names import Stage
+from regionalize.study.storage.run_folder import reading_run, writing_run
 from tests.small_study import SmallStudy
 
 RUN = """
@@ -19,7 +19,7 @@ main()
 """
 KILL = """
 import contextlib, multiprocessing, os, pathlib, signal
-from regionalize.study.progress import Progress
+from regionalize.study.execution.progress import Progress
 def die():
     os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 stage, rename = Progress.stage, pathlib.Path.rename

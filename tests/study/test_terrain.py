@@ -17,7 +17,7 @@ import regionalize
 from regionalize.basins.terrain.accumulation import accumulate_streams
 from regionalize.basins.terrain.build import build_terrain
 from regionalize.errors import InputError
-from regionalize.io.raster import open_raster
+from regionalize.io.gis.raster import open_raster
 from regionalize.study.terrain import ground
 from regionalize.study.terrain.point_estimate import estimate
 from tests.small_study import CRS, SOUTH, TERMS, WEST, SmallStudy

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from regionalize.study.plausibility import AREA_TOLERANCE
+from regionalize.study.inputs.plausibility import AREA_TOLERANCE
 from regionalize.study.settings.base import (
     Count,
     File,

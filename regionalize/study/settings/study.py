@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from regionalize.prediction.model import DEFAULT_LEVEL
-from regionalize.regression.folds import Validation
+from regionalize.regression.validation.folds import Validation
 from regionalize.study.settings.analysis import (
     Correlation,
     Extension,

@@ -15,18 +15,18 @@ from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.sites import AREA, AREA_MI2, CENTROID, REGION, REGION_SHARE_PREFIX, join_flags
-from regionalize.study.attribute_layers import read_regions
 from regionalize.study.basin_attributes import (
     measure_basins,
     measure_regions,
     with_both_areas,
     with_stated_area,
 )
-from regionalize.study.gage_table import gage_points
-from regionalize.study.plausibility import area_mismatches, misplaced_gages
+from regionalize.study.inputs.attribute_layers import read_regions
+from regionalize.study.inputs.gage_table import gage_points
+from regionalize.study.inputs.plausibility import area_mismatches, misplaced_gages
+from regionalize.study.inputs.site_files import PUBLISHED_AREA
 from regionalize.study.settings.inputs import Basins
 from regionalize.study.settings.study import Study
-from regionalize.study.site_files import PUBLISHED_AREA
 from regionalize.study.stages.read import Inputs
 from regionalize.study.terrain.ground import from_terrain
 from regionalize.study.terrain.outlets import (

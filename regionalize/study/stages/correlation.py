@@ -15,8 +15,8 @@ from regionalize.regression.covariance import FrequencyCurves
 from regionalize.regression.sample import Sample
 from regionalize.regression.sampling import Concurrency, Sampling
 from regionalize.sites import CENTROID, OUTLET, best_location, positions
-from regionalize.study.gage_statistics import GageStatistics
 from regionalize.study.settings.analysis import Correlation
+from regionalize.study.statistics.gage_statistics import GageStatistics
 from regionalize.study.workspace import Workspace
 
 

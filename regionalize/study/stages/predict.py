@@ -16,9 +16,9 @@ from regionalize.prediction.site_table import predict_sites
 from regionalize.prediction.stream_gages import Donors, Links, weighted_at_sites
 from regionalize.regression.estimates import FLAG_MEANINGS, Flag
 from regionalize.sites import SITE_ID, join_flags
+from regionalize.study.inputs.site_files import SiteFile, read_site_file
 from regionalize.study.problems import Problems
 from regionalize.study.settings.inputs import SiteTable
-from regionalize.study.site_files import SiteFile, read_site_file
 from regionalize.study.ungaged_sites import Layers, Sites, prepare_sites
 from regionalize.study.workspace import Workspace
 

@@ -11,22 +11,22 @@ from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.regression.terms import variables_of
 from regionalize.sites import AREA, AREA_MI2, SITE_ID
-from regionalize.study.gage_statistics import GageStatistics
-from regionalize.study.gage_table import join_site_files, not_selected, unmatched_note
-from regionalize.study.identifiers import mismatch_hint, require_overlap, study_ids
-from regionalize.study.imports import import_study
-from regionalize.study.problems import Problems
-from regionalize.study.record_files import GageRecords, read_measurements, read_records
-from regionalize.study.settings.inputs import Basins
-from regionalize.study.settings.study import Study
-from regionalize.study.site_files import (
+from regionalize.study.inputs.gage_table import join_site_files, not_selected, unmatched_note
+from regionalize.study.inputs.identifiers import mismatch_hint, require_overlap, study_ids
+from regionalize.study.inputs.imports import import_study
+from regionalize.study.inputs.record_files import GageRecords, read_measurements, read_records
+from regionalize.study.inputs.site_files import (
     SiteFile,
     id_column,
     one_polygon_per_site,
     read_layer,
     read_site_file,
 )
-from regionalize.study.supplied_statistics import read_statistics
+from regionalize.study.inputs.supplied_statistics import read_statistics
+from regionalize.study.problems import Problems
+from regionalize.study.settings.inputs import Basins
+from regionalize.study.settings.study import Study
+from regionalize.study.statistics.gage_statistics import GageStatistics
 
 MAX_GAGES = 50_000
 

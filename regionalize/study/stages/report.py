@@ -8,8 +8,8 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from regionalize.io.workbook import workbook_of
-from regionalize.study.report_contents import report_contents
+from regionalize.io.tables.workbook import workbook_of
+from regionalize.study.outputs.report_contents import report_contents
 from regionalize.study.results import Results
 from regionalize.study.workspace import Workspace
 
@@ -28,7 +28,7 @@ def write_report(
 ) -> None:
     # Matplotlib is slow to import, and a run that stops earlier has no use for it.
     from regionalize.report.figures import plan_figures
-    from regionalize.report.geography import geography_of
+    from regionalize.report.maps.geography import geography_of
     from regionalize.report.page import report_page
     from regionalize.report.panels import render
 

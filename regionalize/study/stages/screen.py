@@ -9,12 +9,12 @@ from regionalize.errors import FitError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.sites import OUTLET, REGION, SITE_ID
-from regionalize.study.gage_statistics import GageStatistics
+from regionalize.study.inputs.site_files import NAME
 from regionalize.study.nested_gages import concurrent_years, screen_nested
 from regionalize.study.settings.study import Study
-from regionalize.study.site_files import NAME
 from regionalize.study.stages.attributes import Attributes
 from regionalize.study.stages.read import Inputs
+from regionalize.study.statistics.gage_statistics import GageStatistics
 
 
 @dataclass(frozen=True)

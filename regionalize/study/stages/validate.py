@@ -7,9 +7,9 @@ from functools import partial
 import pandas as pd
 
 from regionalize.notes import Note
-from regionalize.regression.comparison import Comparison, compare_models
-from regionalize.regression.folds import assign_folds
-from regionalize.regression.validation import CrossValidation, cross_validate
+from regionalize.regression.validation.comparison import Comparison, compare_models
+from regionalize.regression.validation.cross_validation import CrossValidation, cross_validate
+from regionalize.regression.validation.folds import assign_folds
 from regionalize.study.model_checks import stacked
 from regionalize.study.problems import Problems
 from regionalize.study.settings.study import Study

@@ -15,8 +15,8 @@ from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.stream_gages import TERRAIN_AREA, Donors, weighted_at_gages
 from regionalize.sites import CENTROID, OUTLET, REGION, SITE_ID
-from regionalize.study.gage_statistics import GageStatistics
 from regionalize.study.stages.screen import Screened
+from regionalize.study.statistics.gage_statistics import GageStatistics
 from regionalize.study.terrain.ground import Ground
 from regionalize.study.terrain.outlets import outlet_points
 

@@ -15,11 +15,11 @@ from regionalize.basins.terrain.delineation import Delineation, delineate
 from regionalize.basins.terrain.flow_paths import trace_flow_paths
 from regionalize.basins.terrain.layers import Terrain
 from regionalize.basins.terrain.snapping import snap_outlets
-from regionalize.io.mosaic import open_mosaic
-from regionalize.io.terrain_store import FolderStore, open_terrain, save_terrain
-from regionalize.study.cache import Key, StageCache
+from regionalize.io.gis.mosaic import open_mosaic
+from regionalize.io.gis.terrain_store import FolderStore, open_terrain, save_terrain
+from regionalize.study.inputs.site_files import read_layer
 from regionalize.study.settings.terrain import TerrainSettings
-from regionalize.study.site_files import read_layer
+from regionalize.study.storage.cache import Key, StageCache
 from regionalize.tasks import Mapper, serial
 
 _SNAPPING = {"snap_distance_m", "area_tolerance"}

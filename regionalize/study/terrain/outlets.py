@@ -11,7 +11,7 @@ from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.sites import AREA, OUTLET, join_flags
 from regionalize.study.basin_attributes import Measured
-from regionalize.study.site_files import PUBLISHED_AREA
+from regionalize.study.inputs.site_files import PUBLISHED_AREA
 from regionalize.study.terrain.ground import Ground
 from regionalize.study.workspace import Workspace
 

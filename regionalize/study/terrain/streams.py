@@ -12,23 +12,23 @@ import numpy as np
 
 from regionalize.basins.terrain.accumulation import StreamCells, accumulate_streams
 from regionalize.errors import InputError, listing, suggestion
-from regionalize.io.qgis_styles import write_layer_styles
-from regionalize.io.stream_files import (
+from regionalize.io.gis.qgis_styles import write_layer_styles
+from regionalize.io.gis.stream_files import (
     copy_reaches,
     largest_reaches,
     reach_styles,
     write_reaches,
     write_stream_rasters,
 )
-from regionalize.io.terrain_store import FolderStore
+from regionalize.io.gis.terrain_store import FolderStore
 from regionalize.notes import Note
 from regionalize.prediction.model import Model
 from regionalize.prediction.stream_gages import Donors
 from regionalize.prediction.stream_layer import StreamLayer, estimate_streams
 from regionalize.regression.estimates import Flag
-from regionalize.study.cache import Key, StageCache
 from regionalize.study.settings.study import Study
 from regionalize.study.settings.terrain import STREAMS, Streams
+from regionalize.study.storage.cache import Key, StageCache
 from regionalize.study.terrain.ground import Ground, from_terrain
 from regionalize.study.terrain.stream_attributes import stream_quantities
 from regionalize.tasks import Mapper

@@ -7,7 +7,7 @@ from regionalize.basins.geometry import areas_km2
 from regionalize.basins.terrain.build import build_terrain
 from regionalize.basins.terrain.delineation import delineate
 from regionalize.basins.terrain.layers import DRAINAGE_AREA
-from regionalize.io.mosaic import open_mosaic
+from regionalize.io.gis.mosaic import open_mosaic
 
 EAST, SOUTH, WEST, NORTH = 1, 4, 16, 64
 

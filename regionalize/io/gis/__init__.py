@@ -1,0 +1,1 @@
+"""Vector and raster layers."""

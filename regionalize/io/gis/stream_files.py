@@ -1,0 +1,165 @@
+"""A stream layer as GeoTIFFs and as GeoPackage reaches, with units, metadata and styles."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import RegionalizeError
+from regionalize.io.gis.geotiff import Band, write_cells
+from regionalize.io.gis.qgis_styles import (
+    BLUES,
+    Classes,
+    line_style,
+    variance_classes,
+    write_raster_style,
+)
+from regionalize.prediction.stream_layer import VARIANCE, StreamLayer, stream_reaches
+from regionalize.regression.estimates import FLAG_MEANINGS
+from regionalize.sites import AREA
+from regionalize.tasks import Mapper, serial
+
+_FIELDS = ("estimate", "lower", "upper", "standard_error", "flags", "weighted_estimate")
+_SAMPLE_CELLS = 1_000_000
+
+
+def write_stream_rasters(
+    layer: StreamLayer, folder: Path, *, units: str, study: str = "", mapper: Mapper = serial
+) -> None:
+    """A GeoTIFF for each statistic and one of prediction variance, each with a QGIS style."""
+    write = partial(_write_raster, layer, folder.absolute(), units, study)
+    mapper(write, [*layer.statistics, VARIANCE], label=f"GeoTIFFs: {layer.model.name}")
+
+
+def write_reaches(
+    layer: StreamLayer,
+    path: Path,
+    name: str,
+    *,
+    units: str,
+    study: str = "",
+    mapper: Mapper = serial,
+) -> None:
+    """Add the reaches to a GeoPackage, a batch at a time."""
+    metadata = _metadata(layer, units, study) | {
+        "DESCRIPTION": f"Estimates of the model {layer.model.name} at the lower end of each reach"
+    }
+    with _explained(path):
+        for number, reaches in enumerate(stream_reaches(layer, mapper=mapper)):
+            pyogrio.write_dataframe(
+                reaches.assign(units=units, level=layer.level),
+                path,
+                layer=name,
+                driver="GPKG",
+                geometry_type="LineString",
+                use_arrow=True,
+                append=number > 0,
+                layer_metadata=metadata,
+                dataset_options={"VERSION": "1.2"},
+            )
+
+
+def copy_reaches(source: Path, path: Path, name: str) -> None:
+    """Add a file's only layer to a GeoPackage, without holding it in memory."""
+    metadata = pyogrio.read_info(source)["layer_metadata"]
+    with _explained(path), pyogrio.open_arrow(source) as (layout, rows):
+        pyogrio.write_arrow(
+            rows,
+            path,
+            layer=name,
+            driver="GPKG",
+            layer_metadata=metadata,
+            **{key: layout[key] for key in ("geometry_name", "geometry_type", "crs")},
+        )
+
+
+def largest_reaches(path: Path, most: int) -> gpd.GeoDataFrame:
+    """The reaches of a file's only layer that have the largest drainage areas, in order of id."""
+    areas = pyogrio.read_dataframe(path, columns=[AREA], read_geometry=False, fid_as_index=True)
+    reaches = pyogrio.read_dataframe(path, fids=np.sort(areas[AREA].nlargest(most).index))
+    return reaches.sort_values("reach_id", ignore_index=True)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (CPLE_BaseError, DataLayerError, DataSourceError, RasterioError) as error:
+        raise RegionalizeError(f"Cannot write {path}: {error}. Check the disk's space.") from error
+
+
+def reach_styles(layer: StreamLayer, *, units: str) -> dict[str, str]:
+    """QGIS styles by name: one for each statistic, and one for where a gage would help most."""
+    names = (*layer.statistics, VARIANCE)
+    return {name: line_style(name, _classes(layer, name, units)) for name in names}
+
+
+def _error_units(layer: StreamLayer, units: str) -> str:
+    transform = layer.model.transform
+    return units if transform == "none" else f"{transform}({units or 'flow'})"
+
+
+def _metadata(layer: StreamLayer, units: str, study: str) -> dict[str, str]:
+    known = {
+        "study": study,
+        "model": layer.model.name,
+        "flow_units": units,
+        "standard_error_units": _error_units(layer, units),
+        "interval_level": f"{layer.level:g}",
+        "min_area_km2": f"{layer.cells.min_area_km2:g}",
+    }
+    return {key: text for key, text in known.items() if text}
+
+
+def _write_raster(layer: StreamLayer, folder: Path, units: str, study: str, name: str) -> None:
+    path = folder / f"streams_{layer.model.name}_{name}.tif"
+    tags = _metadata(layer, units, study)
+    if name == VARIANCE:
+        bands = [Band(VARIANCE, f"{_error_units(layer, units)}^2")]
+        tags["statistics"] = ", ".join(layer.statistics)
+    else:
+        special = {"standard_error": _error_units(layer, units), "flags": ""}
+        bands = [Band(field, special.get(field, units)) for field in _FIELDS]
+        tags |= {"statistic": name} | {f"flag_{int(f)}": text for f, text in FLAG_MEANINGS.items()}
+    with _explained(path):
+        write_cells(
+            path, layer.cells.terrain.grid, bands, partial(_largest_last, layer, name), tags
+        )
+    write_raster_style(path, _classes(layer, name, units))
+
+
+def _bands(layer: StreamLayer, name: str, tile: int) -> list[FloatArray]:
+    if name == VARIANCE:
+        return [layer.variances(tile)]
+    return [layer.flows(name, tile)[field] for field in _FIELDS]
+
+
+def _largest_last(layer: StreamLayer, name: str, tile: int) -> tuple[IntArray, FloatArray]:
+    """So that overviews show the main stream, where it shares a pixel with a tributary."""
+    areas = layer.cells.table(tile)[AREA]
+    order = np.argsort(areas.to_numpy(), kind="stable")
+    return areas.index.to_numpy()[order], np.array(_bands(layer, name, tile), "f4")[:, order]
+
+
+def _classes(layer: StreamLayer, name: str, units: str) -> Classes:
+    tiles = layer.cells.terrain.grid.tiles
+    parts = []
+    for tile in tiles:
+        values = _bands(layer, name, tile)[0]
+        parts.append(np.array(values[:: len(values) * len(tiles) // _SAMPLE_CELLS + 1]))
+    sample = np.concatenate(parts)
+    if name == VARIANCE:
+        return variance_classes(sample)
+    flows = sample[np.isfinite(sample) & (sample > 0)]
+    if not len(flows):
+        return Classes.of([], BLUES, "")
+    least, most = np.percentile(flows, (1, 99.9))
+    return Classes.of(np.geomspace(least, most, len(BLUES) + 1)[1:-1], BLUES, units)

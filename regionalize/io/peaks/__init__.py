@@ -1,0 +1,1 @@
+"""Annual peaks in the formats of the USGS and PeakFQ, and in plain tables."""

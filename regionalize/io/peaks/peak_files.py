@@ -1,0 +1,221 @@
+"""Annual peaks from any of the files that hold them: one, several, or a folder."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from regionalize.errors import InputError, listing
+from regionalize.formatting import counted
+from regionalize.io.daily_table import file_id
+from regionalize.io.file_lists import Paths
+from regionalize.io.peaks.nwis_peaks import empty_records, is_nwis_peaks, nwis_peaks, station_names
+from regionalize.io.peaks.peak_formats import Layout, beside, files_of_runs, recognise
+from regionalize.io.peaks.peak_table import (
+    EXPECTED_COLUMNS,
+    RECOGNISED,
+    NotPeaksError,
+    PeakColumns,
+    peaks_from_table,
+)
+from regionalize.io.peaks.peakfq_export import parse_export
+from regionalize.io.peaks.peakfq_listing import parse_listing
+from regionalize.io.peaks.psf import Specification, parse_psf, specified_records
+from regionalize.io.peaks.waterdata_peaks import is_waterdata_peaks, waterdata_peaks
+from regionalize.io.peaks.watstore import parse_watstore
+from regionalize.io.tables.table import Table
+from regionalize.io.tables.table_reader import read_table
+from regionalize.io.usgs_json import feature_frame, parse_json
+from regionalize.records.peaks import PeakRecord
+
+# Where files of several kinds describe one gage, the analyst's own specification knows most.
+_PRECEDENCE = {Layout.SPECIFICATION: 0, Layout.LISTING: 2, Layout.EXPORT: 2, Layout.EMPIRICAL: 2}
+_PLAIN, _EMPTY = 1, 3
+_DAILY_COLUMN = re.compile(r"00060_00003|^statistic_id$")
+
+
+@dataclass(frozen=True)
+class PeakFiles:
+    """The records in order of id, every file that was opened, and what was passed over."""
+
+    records: tuple[PeakRecord, ...]
+    files: tuple[Path, ...]
+    notes: tuple[str, ...] = ()
+    unit: str | None = None
+    """Of the flows, where some come straight from the USGS."""
+
+
+def read_peaks(
+    paths: Paths, *, columns: PeakColumns = RECOGNISED, first_month: int = 10, **table_options: Any
+) -> PeakFiles:
+    """Read NWIS RDB, Water Data GeoJSON, WATSTORE cards, PeakFQ .psf or .PRT files, or tables.
+
+    The format is told by the content. `first_month` starts the water year, and `table_options`
+    go to `read_table`. Among several files, one that cannot be read becomes a record with a
+    problem, named for the file, and the others are still read.
+    """
+    files = files_of_runs(paths)
+    reader = _Reader(columns, first_month, table_options)
+    found: dict[Path, tuple[int, list[PeakRecord]]] = {}
+    errors: list[InputError] = []
+    for path in files:
+        try:
+            found[path] = reader.read(path)
+        except InputError as error:
+            errors.append(error)
+            if isinstance(error, NotPeaksError):
+                reader.notes.append(f"Passed over a file. {error}")
+            else:
+                found[path] = _EMPTY, [PeakRecord(file_id(path.name), problem=str(error))]
+    if len(errors) == len(files):
+        raise errors[0]
+    by_site: dict[str, list[tuple[int, Path, PeakRecord]]] = defaultdict(list)
+    for path, (rank, records) in found.items():
+        for record in records if path.resolve() not in reader.specified else ():
+            by_site[record.site_id].append((rank, path, record))
+    records = [_merged(by_site[site]) for site in sorted(by_site)]
+    notes = tuple(dict.fromkeys(reader.notes))
+    return PeakFiles(tuple(records), tuple(reader.opened), notes, reader.unit)
+
+
+@dataclass
+class _Reader:
+    """Reads one file after another, and remembers those that a .psf file has spoken for."""
+
+    columns: PeakColumns
+    first_month: int
+    table_options: Mapping[str, Any]
+    opened: dict[Path, None] = field(default_factory=dict)
+    specified: set[Path] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    unit: str | None = None
+
+    def read(self, path: Path) -> tuple[int, list[PeakRecord]]:
+        """The file's precedence and its records."""
+        layout, text = self._open(path)
+        if layout is Layout.SPECIFICATION:
+            records = self._specified(path, parse_psf(text, str(path)))
+        elif layout in (Layout.EXPORT, Layout.EMPIRICAL):
+            records = self._listed_beside(path)
+        else:
+            records = self._records(path, layout, text)
+        has_rows = any(record.peaks for record in records)
+        if not records:
+            records = empty_records({file_id(path.name): ""}, str(path))
+        return _PRECEDENCE.get(layout, _PLAIN if has_rows else _EMPTY), records
+
+    def _open(self, path: Path) -> tuple[Layout, str]:
+        self.opened[path] = None
+        return recognise(path, encoding=self.table_options.get("encoding"))
+
+    def _records(self, path: Path, layout: Layout, text: str) -> list[PeakRecord]:
+        name = str(path)
+        if layout is Layout.EMPTY:
+            return empty_records(station_names(text.split("\n")), name)
+        if layout is Layout.WATSTORE:
+            return parse_watstore(text, name, first_month=self.first_month)
+        if layout is Layout.LISTING:
+            return parse_listing(text, name)
+        if layout is Layout.JSON:
+            document = parse_json(text, name)
+            is_geojson = "features" in document or "properties" in document
+            frame = feature_frame(document, name) if is_geojson else None
+            if frame is None or (len(frame) and "water_year" not in frame):
+                raise NotPeaksError(f"{name} is JSON, but not the annual peaks of the USGS.")
+            return self._tabled(Table.from_frame(frame, name, decimal=".")) if len(frame) else []
+        expect = [*self.columns.given(), *EXPECTED_COLUMNS]
+        return self._tabled(read_table(path, expect=expect, **self.table_options))
+
+    def _tabled(self, table: Table) -> list[PeakRecord]:
+        if any(_DAILY_COLUMN.search(name) for name in table.columns):
+            raise NotPeaksError(
+                f"{table.path} holds daily mean flows, whose maxima are not instantaneous peaks. "
+                "Ask for a daily statistic such as V1D100Y or M7D10Y."
+            )
+        if is_waterdata_peaks(table) or is_nwis_peaks(table):
+            self.unit = "ft3/s"
+        if is_waterdata_peaks(table):
+            return waterdata_peaks(table, first_month=self.first_month)
+        if is_nwis_peaks(table):
+            return nwis_peaks(table, self.columns, first_month=self.first_month)
+        return peaks_from_table(table, self.columns, first_month=self.first_month)
+
+    def _listed_beside(self, path: Path) -> list[PeakRecord]:
+        printed = beside(path, f"{path.stem}.PRT")
+        if printed is None:
+            raise NotPeaksError(
+                f"{path} holds PeakFQ's results without the record behind them. "
+                "Give the run's .psf or .PRT file."
+            )
+        return self._records(printed, *self._open(printed))
+
+    def _specified(self, path: Path, specification: Specification) -> list[PeakRecord]:
+        source = beside(path, specification.data_file)
+        if source is None:
+            raise InputError(
+                f"{path} names {specification.data_file}, which is not there. "
+                "Put that file in the same folder, or correct the I line."
+            )
+        layout, text = self._open(source)
+        if layout in _PRECEDENCE:
+            raise InputError(f"{path} names {source}, which is not a file of peaks. Correct it.")
+        data = self._records(source, layout, text)
+        self.specified.add(source.resolve())
+        records = specified_records(specification, data)
+        if others := sorted({one.site_id for one in data} - {one.site_id for one in records}):
+            self.notes.append(
+                f"{path} does not name {counted(len(others), 'gage')} of {source.name} "
+                f"({listing(others)}), and analyses only those it names."
+            )
+        return self._with_map_skews(records, beside(path, specification.export_file))
+
+    def _with_map_skews(self, records: list[PeakRecord], export: Path | None) -> list[PeakRecord]:
+        """PeakFQ 7 looked a missing regional skew up on a map. Its export says what it found."""
+        lacking = {
+            record.site_id
+            for record in records
+            if record.options.regional_skew is None and record.options.skew != "station"
+        }
+        if not (lacking and export):
+            return records
+        fits = {fit.site_id: fit for fit in parse_export(self._open(export)[1], str(export))}
+        completed = []
+        for record in records:
+            fit = fits.get(record.site_id) if record.site_id in lacking else None
+            if fit and math.isfinite(fit.regional_skew + fit.regional_skew_mse):
+                options = replace(
+                    record.options,
+                    regional_skew=fit.regional_skew,
+                    regional_skew_mse=record.options.regional_skew_mse or fit.regional_skew_mse,
+                    regional_skew_source=export.name,
+                )
+                record = replace(record, options=options)
+            completed.append(record)
+        return completed
+
+
+def _merged(sources: list[tuple[int, Path, PeakRecord]]) -> PeakRecord:
+    """One gage's records as one. Plain rows are pooled; analyses that differ cannot be."""
+    best = min(rank for rank, _, _ in sources)
+    chosen = [(path, record) for rank, path, record in sources if rank == best]
+    first = chosen[0][1]
+    if unused := [path.name for rank, path, _ in sources if best < rank == _PLAIN]:
+        note = f"Read as {chosen[0][0].name} specifies, without the rows in {listing(unused)}."
+        first = replace(first, notes=(*first.notes, note))
+    if len(chosen) == 1:
+        return first
+    records = [record for _, record in chosen]
+    if len({(record.options, record.thresholds) for record in records}) > 1:
+        files = listing(path for path, _ in chosen)
+        return replace(first, problem=f"{files} analyse this gage in different ways. Give one.")
+    if best != _PLAIN and len({repr(record.peaks) for record in records}) == 1:
+        return first
+    return replace(
+        first,
+        peaks=tuple(peak for record in records for peak in record.peaks),
+        name=max((record.name for record in records), key=len),
+        problem=" ".join(record.problem for record in records if record.problem),
+    )

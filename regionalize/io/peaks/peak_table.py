@@ -1,0 +1,190 @@
+"""Annual peaks from a plain table: a row per gage and year, or a column per gage."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray
+from regionalize.errors import InputError, listing
+from regionalize.io.daily_table import ID_NAMES, file_id
+from regionalize.io.peaks.peak_bounds import BOUND_COLUMNS, bounded_peaks, has_intervals
+from regionalize.io.tables.cell_numbers import is_missing
+from regionalize.io.tables.cell_text import loose_name
+from regionalize.io.tables.table import Table
+from regionalize.records.peaks import Peak, PeakRecord, split_codes, stated_year, water_year
+
+_ID = (*ID_NAMES, "station_no", "id")
+_NAME = ("station_nm", "station_name", "site_name", "name")
+_WATER_YEAR = ("water_year", "wy", "peak_wy", "water_yr")
+_YEAR = ("year", "yr")
+_DATE = ("peak_dt", "peak_date", "date", "datetime")
+_CODES = ("peak_cd", "peak_codes", "peak_code", "codes", "code", "qualifier")
+_FLOW = re.compile(
+    r"(annual|max(imum)?|peaks?|daily|inst(antaneous)?|(stream)?flows?|discharge|q|va(lue)?"
+    r"|cfs|cms|cumecs|m[3³]s|ft[3³]s)+"
+)
+_NOT_A_GAGE = re.compile(r"month|day|time|agency.*|stage.*|gau?geh(eigh)?t.*|remarks?|notes?|rank")
+_DAYS_THAT_MEAN_DAILY = 20
+
+EXPECTED_COLUMNS = (*_ID, *_WATER_YEAR, *_YEAR, *_DATE, "peak_va", "peak", "flow", *BOUND_COLUMNS)
+
+
+class NotPeaksError(InputError):
+    """A table is readable, but holds something other than annual peaks."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeakColumns:
+    """Names of a table's columns. One left at None is recognised by its usual names."""
+
+    id: str | None = None
+    year: str | None = None
+    date: str | None = None
+    flow: str | None = None
+    codes: str | None = None
+
+    def given(self) -> list[str]:
+        return [name for name in (self.id, self.year, self.date, self.flow, self.codes) if name]
+
+
+RECOGNISED = PeakColumns()
+
+
+def peaks_from_table(
+    table: Table, columns: PeakColumns = RECOGNISED, *, first_month: int = 10
+) -> list[PeakRecord]:
+    """A record for each gage, in order of id. A table of one unnamed gage takes the file's name."""
+    if first_month not in range(1, 13):
+        raise InputError(f"The water year starts in month {first_month}. Give one from 1 to 12.")
+    columns = _recognise(table, columns)
+    notes: tuple[str, ...] = ()
+    headed: list[str] = []
+    if columns.flow is None and not has_intervals(table):
+        others = _other_columns(table, columns)
+        if len(others) == 1 and (columns.id or columns.codes or not re.search(r"\d{3}", others[0])):
+            columns, notes = (
+                replace(columns, flow=others[0]),
+                (f"Read column {others[0]} as the flows.",),
+            )
+        else:
+            table, headed = _lengthen(table, columns, others), others
+            columns = replace(columns, id="site_id", flow="flow")
+    elif "daily" in (columns.flow or "").lower():
+        notes = (f"The flows are from column {columns.flow}: they may not be instantaneous peaks.",)
+
+    ids = table.ids(columns.id).tolist() if columns.id else [file_id(table.path)] * len(table)
+    years = _water_years(table, columns, first_month)
+    if len(table) > _DAYS_THAT_MEAN_DAILY * len(set(zip(ids, years, strict=True))) and any(years):
+        raise NotPeaksError(
+            f"{table.path} has many flows for each gage and year, so they are not annual peaks. "
+            "Name the column of ids, or for daily flows ask for a statistic such as M7D10Y."
+        )
+    peaks = _peaks(table, columns, years)
+    rows: dict[str, list[int]] = {site: [] for site in (*headed, *ids)}
+    for row, site in enumerate(ids):
+        rows[site].append(row)
+    name = table.find(*_NAME)
+    names = dict(zip(ids, table.text(name).tolist(), strict=True)) if name else {}
+    return [
+        PeakRecord(site, own, names.get(site, ""), thresholds, notes=notes)
+        for site, (own, thresholds) in sorted(bounded_peaks(table, peaks, rows).items())
+    ]
+
+
+def _peaks(table: Table, columns: PeakColumns, years: list[int | None]) -> list[Peak]:
+    flows = table.numbers(columns.flow).tolist() if columns.flow else [math.nan] * len(table)
+    peaks = list(map(Peak, years, flows, _codes(table, columns.codes)))
+    if since := table.find("year_last_pk"):
+        for row, text in enumerate(table.text(since).tolist()):
+            if year := text and stated_year(text):
+                peaks[row] = peaks[row]._replace(highest_since=year)
+    return peaks
+
+
+def _recognise(table: Table, given: PeakColumns) -> PeakColumns:
+    def column(name: str | None, usual: Sequence[str]) -> str | None:
+        return table.require(name) if name else table.find(*usual)
+
+    # A column named only "year" may hold calendar years, so a date outranks it.
+    year = column(given.year, () if given.date else _WATER_YEAR)
+    date = column(given.date, () if year else _DATE)
+    if not (year := year or (None if date else table.find(*_YEAR))) and not date:
+        raise NotPeaksError(
+            f"{table.path} has no column of years or dates among {listing(table.columns, most=8)}. "
+            "Head it water_year or date, or name it with the year or date setting."
+        )
+    flow = column(given.flow, ("peak_va",))
+    likely = [name for name in table.columns if _FLOW.fullmatch(loose_name(name))]
+    if flow is None and len(likely) > 1:
+        raise InputError(
+            f"{table.path}: the flows could be in any of the columns {listing(likely)}. "
+            "Name one with the flow setting."
+        )
+    return PeakColumns(
+        id=column(given.id, _ID),
+        year=year,
+        date=date,
+        flow=flow or next(iter(likely), None),
+        codes=column(given.codes, _CODES),
+    )
+
+
+def _other_columns(table: Table, columns: PeakColumns) -> list[str]:
+    """Where no column is named like a flow: the only one left holds them, or each is a gage."""
+    known = {*columns.given(), table.find(*_NAME), table.find(*_YEAR), table.find(*_DATE)}
+    return [
+        name
+        for name in table.columns
+        if name not in known and not _NOT_A_GAGE.fullmatch(loose_name(name))
+    ]
+
+
+def _lengthen(table: Table, columns: PeakColumns, gages: list[str]) -> Table:
+    if columns.id or columns.codes or not gages:
+        raise NotPeaksError(
+            f"{table.path} has no column that is plainly the flows among "
+            f"{listing(table.columns, most=8)}. Head it flow, or name it with the flow setting."
+        )
+    # Checked now, a faulty cell is reported under its own column's name.
+    for name in gages:
+        table.numbers(name)
+    keep = [name for name in table.columns if name not in gages]
+    return table.melt(keep, names_to="site_id", values_to="flow")
+
+
+def _water_years(table: Table, columns: PeakColumns, first_month: int) -> list[int | None]:
+    if columns.year:
+        year = _whole_numbers(table, columns.year, "a year", range(-99_999, 3_000))
+        month = np.full(len(table), np.nan)
+        if columns.year == table.find(*_YEAR) and (months := table.find("month")):
+            month = _whole_numbers(table, months, "a month", range(13))
+    else:
+        year, month, _ = table.dates(columns.date or "").to_numpy().T
+    return [
+        None if math.isnan(y) else water_year(int(y), int(m), first_month)
+        for y, m in zip(year.tolist(), np.nan_to_num(month).tolist(), strict=True)
+    ]
+
+
+def _whole_numbers(table: Table, column: str, what: str, allowed: range) -> FloatArray:
+    values = table.numbers(column).to_numpy()
+    wrong = (values % 1 > 0) | (values < allowed.start) | (values >= allowed.stop)
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise InputError(
+            f'{table.place(row, column)}: "{table.text(column)[row]}" is not {what}. Correct it.'
+        )
+    return values
+
+
+def _codes(table: Table, column: str | None) -> list[tuple[str, ...]]:
+    if column is None:
+        return [()] * len(table)
+    cells = table.text(column)
+    which, texts = pd.factorize(cells.mask(is_missing(cells), ""))
+    codes = [split_codes(text) for text in texts]
+    return [codes[position] for position in which]

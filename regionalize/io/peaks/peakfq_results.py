@@ -1,0 +1,170 @@
+"""Finished PeakFQ runs: each gage's fitted curve, and the record behind it."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from regionalize.errors import FitError, InputError, listing
+from regionalize.io.file_lists import Paths, data_files
+from regionalize.io.peaks.peak_formats import Layout, files_of_runs, recognise
+from regionalize.io.peaks.peakfq_export import (
+    export_info_fits,
+    is_export_data,
+    is_export_info,
+    parse_export,
+)
+from regionalize.io.peaks.peakfq_listing import parse_empirical, parse_listing
+from regionalize.io.peaks.watstore import parse_watstore
+from regionalize.io.tables.table import Table
+from regionalize.io.tables.table_reader import read_table
+from regionalize.records.frequency import fit_frequency
+from regionalize.records.frequency_fit import FrequencyFit
+from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.peaks import PeakRecord
+
+# In order of preference: the listing alone shows which peaks and thresholds the run used.
+_RECORD_PARSERS = {
+    Layout.LISTING: parse_listing,
+    Layout.EMPIRICAL: parse_empirical,
+    Layout.WATSTORE: parse_watstore,
+}
+_Sources = dict[Layout, list[tuple[Path, PeakRecord]]]
+
+
+@dataclass(frozen=True)
+class PeakfqResults:
+    """A fit and a record for each gage, in order of id, and the files they came from.
+
+    A record has a `problem` if no file of the run lists the gage's peaks.
+    """
+
+    fits: tuple[FrequencyFit, ...]
+    records: tuple[PeakRecord, ...]
+    files: tuple[Path, ...]
+
+
+def read_peakfq_results(paths: Paths) -> PeakfqResults:
+    """Read .EXP files or EXPinfo tables, with the .PRT, .EMP and WATSTORE files of their runs.
+
+    A path is a folder, a folder of folders, or one file, whose companions share its name.
+    """
+    files = files_of_runs(paths)
+    fits: dict[str, tuple[Path, FrequencyFit]] = {}
+    sources: dict[str, _Sources] = defaultdict(lambda: defaultdict(list))
+    tables: dict[Path, Table] = {}
+    used = []
+    for path in _with_companions(files):
+        layout, text = _recognised(path)
+        if layout is Layout.EXPORT:
+            _add(fits, path, parse_export(text, str(path)))
+        elif layout in _RECORD_PARSERS:
+            for record in _records(layout, text, path):
+                sources[record.site_id][layout].append((path, record))
+        elif layout is Layout.TABLE and ("StandDev" in text[:2000] or "EXC_Prob" in text[:2000]):
+            tables[path] = read_table(path, expect=["site_no"])
+        else:
+            continue
+        used.append(path)
+    exported = set(fits)
+    for path, table in tables.items():
+        if is_export_info(table):
+            found = export_info_fits(table, _quantile_table(path, tables))
+            _add(fits, path, [fit for fit in found if fit.site_id not in exported])
+    if not fits:
+        raise InputError(
+            f"There are no PeakFQ results in {listing(files, most=3)}. "
+            "Run PeakFQ with its export (.EXP) file turned on."
+        )
+    pairs = [_with_record(*fits[site], sources[site]) for site in sorted(fits)]
+    return PeakfqResults(tuple(fit for fit, _ in pairs), tuple(r for _, r in pairs), tuple(used))
+
+
+def _with_companions(files: list[Path]) -> list[Path]:
+    runs = {(path.parent, _run_name(path)) for path in files}
+    neighbours = data_files(sorted({folder for folder, _ in runs}))
+    return sorted(
+        {*files, *(path for path in neighbours if (path.parent, _run_name(path)) in runs)}
+    )
+
+
+def _run_name(path: Path) -> str:
+    return path.stem.lower().replace("expinfo", "").replace("expdata", "")
+
+
+def _recognised(path: Path) -> tuple[Layout, str]:
+    try:
+        return recognise(path)
+    except InputError:
+        # A run's folder also holds plots, but a file named as an export has to be readable.
+        if path.suffix.lower() in (".exp", ".prt"):
+            raise
+        return Layout.EMPTY, ""
+
+
+def _records(layout: Layout, text: str, path: Path) -> list[PeakRecord]:
+    # PeakFQ's basin-characteristics output also starts its lines with card types.
+    if layout is Layout.WATSTORE and path.suffix.lower() in (".bcd", ".b"):
+        return []
+    return _RECORD_PARSERS[layout](text, str(path))
+
+
+def _quantile_table(info: Path, tables: dict[Path, Table]) -> Table | None:
+    run = (info.parent, _run_name(info))
+    same_run = (table for path, table in tables.items() if (path.parent, _run_name(path)) == run)
+    return next(filter(is_export_data, same_run), None)
+
+
+def _add(fits: dict[str, tuple[Path, FrequencyFit]], path: Path, new: list[FrequencyFit]) -> None:
+    for fit in new:
+        earlier, kept = fits.setdefault(fit.site_id, (path, fit))
+        if kept is not fit and not kept.table().equals(fit.table()):
+            raise InputError(
+                f"Gage {fit.site_id} has different results in {earlier} and {path}. "
+                "Keep one run for each gage."
+            )
+
+
+def _with_record(
+    path: Path, fit: FrequencyFit, sources: _Sources
+) -> tuple[FrequencyFit, PeakRecord]:
+    def nearest(layout: Layout) -> PeakRecord | None:
+        readable = [(other, record) for other, record in sources[layout] if not record.problem]
+        readable.sort(key=lambda pair: (pair[0].parent != path.parent, pair[0].stem != path.stem))
+        return readable[0][1] if readable else None
+
+    printed, empirical, cards = map(nearest, _RECORD_PARSERS)
+    problem = f"No .PRT, .EMP or WATSTORE file with {path.name} lists this gage's peaks."
+    record = (
+        printed or empirical or cards or PeakRecord(fit.site_id, name=fit.name, problem=problem)
+    )
+    if cards:
+        record = replace(
+            record, longitude=cards.longitude, latitude=cards.latitude, area_km2=cards.area_km2
+        )
+    if printed:
+        fit = replace(fit, level=printed.options.level or math.nan)
+        if fit.method == "bulletin-17c":
+            fit = _with_record_lengths(fit, printed)
+    return fit, record
+
+
+def _with_record_lengths(fit: FrequencyFit, record: PeakRecord) -> FrequencyFit:
+    """PeakFQ exports no effective record length, so it comes from fitting the listed record."""
+    try:
+        settings = FrequencySettings(
+            aep=tuple(fit.aep), weighting="hwn" if fit.weighting == "hwn" else "inv"
+        )
+        own = fit_frequency(record, settings)
+    except FitError as error:
+        note = f"The effective record length is the count of gaged peaks. {error}"
+        return replace(fit, notes=(*fit.notes, note))
+    return replace(
+        fit,
+        effective_years=own.effective_years,
+        pseudo_years=own.pseudo_years,
+        historical_period=own.historical_period,
+        low_outliers=fit.low_outliers or own.low_outliers,
+        low_outlier_threshold=fit.low_outlier_threshold or own.low_outlier_threshold,
+        positions=own.positions,
+    )

@@ -1,0 +1,100 @@
+"""Annual peaks from the USGS Water Data API, as GeoJSON or as a table of the same fields."""
+
+import math
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from regionalize.errors import InputError, listing
+from regionalize.io.daily_table import DISCHARGE
+from regionalize.io.tables.table import Table
+from regionalize.io.usgs_json import plain_ids
+from regionalize.records.peaks import Peak, PeakRecord, stated_year, water_year
+
+_LOCATION = "monitoring_location_id"
+_CODES = {
+    "MAXDAILYMEAN": "1",
+    "ESTIMATED": "2",
+    "DAMFAILURE": "3",
+    "LESSTHAN": "4",
+    "UNKNOWNREGULATION": "5",
+    "REGULATED": "6",
+    "HISTORIC": "7",
+    "GREATERTHAN": "8",
+    "EVENT": "9",
+    "YEARUNKNOWN": "A",
+    "DAYUNKNOWN": "Bd",
+    "MONTHUNKNOWN": "Bm",
+    "URBAN": "C",
+    "OTHERAGENCY": "F",
+    "OPPORTUNISTIC": "O",
+    "REVISED": "R",
+}
+_NO_QUALIFIER = ("NA", "NAN", "NONE", "NULL")
+
+
+def is_waterdata_peaks(table: Table) -> bool:
+    return all(table.find(name) for name in (_LOCATION, "water_year", "value"))
+
+
+def waterdata_peaks(table: Table, *, first_month: int = 10) -> list[PeakRecord]:
+    """A record for each gage. Stages, and a year's smaller peaks, are set aside with a reason."""
+    is_flow = np.ones(len(table), bool)
+    if table.find("parameter_code"):
+        is_flow = (table.ids("parameter_code").str.zfill(5) == DISCHARGE).to_numpy()
+    if table.find("unit_of_measure"):
+        units = sorted(set(table.text("unit_of_measure")[is_flow]) - {""})
+        if len(units) > 1:
+            raise InputError(f"{table.path} mixes units ({listing(units)}). Convert them to one.")
+
+    def numbers(name: str) -> list[float]:
+        return table.numbers(name).tolist() if table.find(name) else [math.nan] * len(table)
+
+    def texts(name: str) -> list[str]:
+        return table.text(name).tolist() if table.find(name) else [""] * len(table)
+
+    dates = zip(numbers("water_year"), numbers("year"), numbers("month"), strict=True)
+    sites = plain_ids(table.ids(_LOCATION))
+    fields = (sites, dates, is_flow, numbers("value"), texts("qualifier"), texts("peak_since"))
+    peaks: dict[str, list[Peak]] = defaultdict(list)
+    for site, date, wanted, flow, words, since in zip(*fields, strict=True):
+        peak = Peak(_year(date, first_month), flow, _codes(words), highest_since=stated_year(since))
+        peaks[site].append(peak if wanted else Peak(peak.year, math.nan, excluded="stage only"))
+    longitude = dict(zip(sites, numbers("longitude"), strict=True))
+    latitude = dict(zip(sites, numbers("latitude"), strict=True))
+    return [
+        PeakRecord(site, _largest(own), longitude=longitude[site], latitude=latitude[site])
+        for site, own in sorted(peaks.items())
+    ]
+
+
+def _year(date: tuple[float, float, float], first_month: int) -> int | None:
+    """The service's own water year where it serves: its `time` may be a placeholder, or in UTC."""
+    stated, year, month = date
+    if math.isfinite(year + month) and (first_month != 10 or math.isnan(stated)):
+        return water_year(int(year), int(month), first_month)
+    return None if math.isnan(stated) else int(stated)
+
+
+def _codes(qualifiers: str) -> tuple[str, ...]:
+    words = re.findall(r"\w+", qualifiers.upper())
+    return tuple(sorted(_CODES.get(word, word) for word in words if word not in _NO_QUALIFIER))
+
+
+def _largest(peaks: list[Peak]) -> tuple[Peak, ...]:
+    """The service lists a year twice for a duplicate series or a secondary peak."""
+    best: dict[int, Peak] = {}
+    # Of equal flows the one with more codes is kept, so that row order changes nothing.
+    for peak in sorted(
+        (peak for peak in peaks if not math.isnan(peak.flow)),
+        key=lambda peak: (peak.flow, len(peak.codes), peak.codes),
+    ):
+        if peak.year is not None:
+            best[peak.year] = peak
+    return tuple(
+        peak
+        if peak.year not in best or math.isnan(peak.flow) or best[peak.year] is peak
+        else peak._replace(excluded="not the year's largest peak")
+        for peak in peaks
+    )

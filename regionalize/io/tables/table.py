@@ -1,0 +1,314 @@
+"""A table whose cells stay text until a column is asked for as ids, numbers or dates."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.errors import InputError, listing, suggestion
+from regionalize.io.tables import cell_dates, cell_numbers
+from regionalize.io.tables.cell_text import column_text, loose_name, unique_columns, value_text
+from regionalize.sites import SITE_ID
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells as text, with the line of the source that each row came from.
+
+    `delimiter` is empty for a source that stores numbers as numbers. `repeated` names the columns
+    that the source has twice with different contents; using one is an error. `whole` is the table
+    that this one was taken from, whose other rows may show which decimal mark is meant.
+    """
+
+    path: str
+    cells: pd.DataFrame
+    lines: IntArray
+    comments: tuple[str, ...] = ()
+    repeated: frozenset[str] = frozenset()
+    delimiter: str = ""
+    decimal: str | None = None
+    date_format: str | None = None
+    missing: tuple[float | str, ...] = ()
+    whole: "Table | None" = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'{self.path}: decimal is "{self.decimal}". Use "." or ",".')
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        name: str,
+        *,
+        decimal: str | None = None,
+        date_format: str | None = None,
+        missing: Iterable[float | str] = (),
+    ) -> "Table":
+        """The table of a DataFrame. A named index becomes a column, and geometry is left out."""
+        levels = [level for level in frame.index.names if level and level not in frame.columns]
+        frame = pd.DataFrame(frame).reset_index(levels) if levels else frame
+        cells, repeated = unique_columns(
+            (str(label), column_text(column, decimal or "."))
+            for label, column in frame.items()
+            if column.dtype.name != "geometry"
+        )
+        return cls(
+            name,
+            pd.DataFrame(cells, index=pd.RangeIndex(len(frame))),
+            np.arange(1, len(frame) + 1),
+            repeated=repeated,
+            decimal=decimal,
+            date_format=date_format,
+            missing=tuple(missing),
+        )
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.cells.columns)
+
+    def find(self, *names: str) -> str | None:
+        """The column for the first of the names that has one, ignoring case and punctuation."""
+        for name in names:
+            if name in self.cells.columns:
+                return name
+            alike = [column for column in self.columns if loose_name(column) == loose_name(name)]
+            if len(alike) > 1:
+                raise InputError(
+                    f"{self.path}: {name} could be any of the columns {listing(alike)}. "
+                    "Spell it as the file does, or rename one."
+                )
+            if alike:
+                return alike[0]
+        return None
+
+    def require(self, *names: str) -> str:
+        """As `find`, for a column that must be there."""
+        column = self.find(*names)
+        if column is None:
+            raise InputError(
+                f"{self.path} has no column {' or '.join(names)}. "
+                + suggestion(names[0], self.columns)
+            )
+        if column in self.repeated:
+            raise InputError(f"{self.path} has several columns named {column}. Rename all but one.")
+        return column
+
+    def place(self, row: int, column: str | None = None) -> str:
+        """Where a row or a cell is, for a message."""
+        place = f"{self.path}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+        return place if column is None else f"{place}, column {column}"
+
+    def text(self, name: str) -> pd.Series:
+        """A column as written, with an empty text for a blank cell."""
+        return self.cells[self.require(name)]
+
+    def ids(self, name: str, *, allow_blank: bool = False) -> pd.Series:
+        """A column of identifiers, which are never padded or otherwise guessed at."""
+        # Spreadsheet users protect leading zeros as '0123 or ="0123".
+        cells = self.text(name).str.replace(r"""^(?:'|=?")([0-9]+)"?$""", r"\1", regex=True)
+        cells = cells.mask(cell_numbers.is_missing(cells), "")
+        if not allow_blank:
+            self._refuse(
+                self.text(name), cells == "", "is not an id. Fill it in, or remove the row."
+            )
+        self._refuse(
+            cells,
+            cells.str.fullmatch(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]+"),
+            "is an id that a spreadsheet has rounded. Restore the ids, and store them as text.",
+        )
+        if cells.str.fullmatch("(?:[0-9]+[.,]0+)?").all():
+            return cells.str.replace(r"[.,]0+$", "", regex=True)
+        return cells
+
+    def numbers(self, name: str, *, missing_words: Iterable[str] = ()) -> pd.Series:
+        """A column as floats. Blanks, `missing` values and `missing_words` become NaN."""
+        cells = self._present(name, missing_words)
+        values = self._values(cells)
+        self._refuse(
+            cells,
+            cells.notna() & ~np.isfinite(values),
+            "is not a number. Correct it, or list it under missing if it stands for no value.",
+        )
+        return pd.Series(self._without_declared(values), name=cells.name)
+
+    def sentinels(self, name: str) -> tuple[float, ...]:
+        """Values such as -999 in a numeric column that `missing` does not declare."""
+        return cell_numbers.likely_sentinels(self.numbers(name).to_numpy())
+
+    def refuse_sentinels(self, name: str) -> None:
+        """Stop if a numeric column holds any `sentinels`."""
+        if found := self.sentinels(name):
+            codes = ", ".join(value_text(value, ".") for value in found)
+            self._refuse(
+                self.text(name),
+                self.numbers(name).isin(found),
+                f"looks like a code for no value. Set missing = [{codes}] for this table.",
+            )
+
+    def dates(self, name: str) -> pd.DataFrame:
+        """A column as `year`, `month` and `day`, each NaN where the date does not give it."""
+        cells = self._present(name, (f"{value}" for value in self.missing))
+        if "%H" not in (self.date_format or "") and "%I" not in (self.date_format or ""):
+            cells = cells.str.replace(cell_dates.TIME_OF_DAY, "", regex=True)
+        codes, texts = pd.factorize(cells)
+        if self.date_format:
+            parsed = [cell_dates.formatted(text, self.date_format) for text in texts.tolist()]
+        else:
+            parsed = self._detected_dates(cells, texts.tolist())
+        self._refuse(
+            cells,
+            cells.isin(texts[[parts is None for parts in parsed]]),
+            "is not a date like the others, with a four-digit year. Write dates as 1995-10-02, "
+            'not as day numbers, or set date_format, such as "%m/%d/%y".',
+        )
+        parts = np.array([*parsed, (0, 0, 0)], dtype=float)[codes]
+        return pd.DataFrame(np.where(parts == 0, np.nan, parts), columns=["year", "month", "day"])
+
+    def frame(self, *, index: str | None = None, text: Iterable[str] = ()) -> pd.DataFrame:
+        """Wholly numeric columns as floats, and the others as text with NaN for no value.
+
+        Columns named in `text` stay text, as do codes with leading zeros; `numbers` says why any
+        other did. `index` names a column of site ids. Rows that repeat another are merged.
+        """
+        key = self.require(index) if index else None
+        kept = {self.require(name) for name in text}
+        typed = {
+            name: self._present(name) if name in kept else self._typed(name)
+            for name in self.columns
+            if name != key and name not in self.repeated
+        }
+        frame = pd.DataFrame(typed, index=self.cells.index)
+        return frame if key is None else self._by_site(frame, self.ids(key))
+
+    def take(self, rows: ArrayLike) -> "Table":
+        """The rows that a boolean mask, or an array of positions, selects."""
+        chosen = np.arange(len(self))[np.asarray(rows) if np.size(rows) else slice(0)]
+        return replace(
+            self,
+            cells=self.cells.iloc[chosen].reset_index(drop=True),
+            lines=self.lines[chosen],
+            whole=self.whole or self,
+        )
+
+    def melt(self, keep: Sequence[str], *, names_to: str, values_to: str) -> "Table":
+        """A row for each cell, blanks aside, outside the `keep` columns of a wide table."""
+        kept = [self.require(name) for name in keep]
+        spread = [self.require(name) for name in self.columns if name not in kept]
+        if not spread:
+            raise InputError(f"{self.path} has no columns besides {listing(kept)}.")
+        values = pd.concat([self.cells[name] for name in spread], ignore_index=True)
+        filled = np.flatnonzero(values != "")
+        column, row = np.divmod(filled, max(len(self), 1))
+        cells = self.cells[kept].iloc[row].reset_index(drop=True)
+        cells[names_to] = pd.array(spread, dtype="str").take(column)
+        cells[values_to] = values.array.take(filled)
+        return replace(self, cells=cells, lines=self.lines[row])
+
+    def _present(self, name: str, words: Iterable[str] = ()) -> pd.Series:
+        cells = self.text(name)
+        declared = [word for word in self.missing if isinstance(word, str)]
+        return cells.mask(cell_numbers.is_missing(cells, [*words, *declared]))
+
+    def _without_declared(self, values: FloatArray) -> FloatArray:
+        declared = [value for value in self.missing if not isinstance(value, str)]
+        return np.where(np.isin(values, declared), np.nan, values)
+
+    def _typed(self, name: str) -> pd.Series:
+        cells = self._present(name)
+        if cells.str.fullmatch("0[0-9]+").any():
+            return cells
+        try:
+            values = self._values(cells)
+        except InputError:
+            return cells
+        if (cells.notna() & ~np.isfinite(values)).any():
+            return cells
+        return pd.Series(self._without_declared(values))
+
+    def _values(self, cells: pd.Series) -> FloatArray:
+        plain = None if self.decimal == "," else cell_numbers.plain_numbers(cells)
+        if plain is not None and not cell_numbers.could_be_grouped(cells):
+            return plain
+        return cell_numbers.parse_numbers(cells, self.decimal or self._decimal_mark(cells))
+
+    def _decimal_mark(self, cells: pd.Series) -> str:
+        """The mark that the column shows, or else the rest of the table, or else the delimiter."""
+        doubtful = cells.str.fullmatch(cell_numbers.EITHER_WAY)
+        votes = cell_numbers.mark_votes(cells)
+        if any(votes.values()) or not doubtful.any():
+            return max(votes, key=votes.__getitem__)
+        shown = (self.whole or self)._marks_shown
+        if cells[doubtful].str.contains(",").any():
+            if len(shown) == 1:
+                return next(iter(shown))
+            if self.delimiter == "," and not shown:
+                return "."
+        elif shown == {","} and self.delimiter:
+            return ","
+        elif (shown == {"."} or self.delimiter != ";") and not cell_numbers.seems_grouped(
+            cells, has_decimals_elsewhere="." in shown
+        ):
+            return "."
+        raise self._error(
+            cells,
+            doubtful,
+            'may have a decimal mark or a thousands separator. Set decimal = "." or decimal = ",".',
+        )
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        head = self.cells.head(max(50_000 // len(self.columns), 1))
+        cells = pd.concat([column for _, column in head.items()])
+        # Lists of USGS qualification codes, such as 2,6, are no evidence of a decimal comma.
+        votes = cell_numbers.mark_votes(cells[~cells.str.fullmatch(r"[1-9],[1-9]")])
+        return {mark for mark, count in votes.items() if count}
+
+    def _detected_dates(
+        self, cells: pd.Series, texts: list[str]
+    ) -> list[cell_dates.DateParts | None]:
+        readings = [cell_dates.readings(text) for text in texts]
+        by_month, by_day = ([one.get(order) for one in readings] for order in ("month", "day"))
+        if by_month != by_day and None not in by_month and None not in by_day:
+            example = next(t for t, a, b in zip(texts, by_month, by_day, strict=True) if a != b)
+            mark = re.sub(r"\d", "", example)[0]
+            raise self._error(
+                cells,
+                cells == example,
+                f'may have the month or the day first. Set date_format = "%m{mark}%d{mark}%Y" '
+                f'or "%d{mark}%m{mark}%Y".',
+            )
+        return min(by_month, by_day, key=lambda parsed: parsed.count(None))
+
+    def _by_site(self, frame: pd.DataFrame, ids: pd.Series) -> pd.DataFrame:
+        frame = frame.set_axis(pd.Index(ids, name=SITE_ID))
+        if frame.index.is_unique:
+            return frame
+        again = frame.index.duplicated()
+        same = pd.concat([ids, frame.reset_index(drop=True)], axis=1, ignore_index=True)
+        self._refuse(
+            ids,
+            again & ~same.duplicated().to_numpy(),
+            "is also on an earlier row, with other values. Keep one row for each site.",
+        )
+        return frame[~again]
+
+    def _refuse(self, cells: pd.Series, faulty: ArrayLike, problem: str) -> None:
+        if np.any(faulty):
+            raise self._error(cells, faulty, problem)
+
+    def _error(self, cells: pd.Series, faulty: ArrayLike, problem: str) -> InputError:
+        first, *others = np.flatnonzero(faulty).tolist()
+        value = cells.iloc[first]
+        shown = f'"{value[:60]}"' if value else "a blank"
+        more = f" See also {listing(self.lines[others], most=3)} in that column." if others else ""
+        more = more.replace("also", f"also {'lines' if self.delimiter else 'rows'}")
+        return InputError(f"{self.place(first, str(cells.name))}: {shown} {problem}{more}")

@@ -1,0 +1,129 @@
+"""The one reader of tables: delimited text, USGS RDB, spreadsheets and Parquet."""
+
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from regionalize.errors import InputError, listing, suggestion
+from regionalize.io.tables.cell_text import value_text
+from regionalize.io.tables.delimited import split_text
+from regionalize.io.tables.table import Table
+from regionalize.io.tables.table_rows import Rows, assemble, expected_in
+from regionalize.io.tables.table_writer import unescape_formulas
+from regionalize.io.text import decode, is_workbook, read_bytes
+
+
+def read_table(
+    path: str | Path,
+    *,
+    expect: Sequence[str] = (),
+    sheet: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    missing: Iterable[float | str] = (),
+    names: Sequence[str] = (),
+) -> Table:
+    """Read a table, whose format is told by its content.
+
+    `expect` lists column names that help to find the header, or the sheet; none is required.
+    `names` gives the columns of a file that has no header.
+    """
+    content, name = read_bytes(path), str(path)
+    if is_workbook(content):
+        table = _read_workbook(content, name, sheet, expect, names, decimal or ".")
+    elif content.startswith(b"PAR1") and b"\x00" in content:
+        table = _read_parquet(content, name, decimal)
+    else:
+        text = decode(content, name, encoding=encoding)
+        table = parse_table(text, name, expect=expect, delimiter=delimiter, names=names)
+    return replace(table, decimal=decimal, date_format=date_format, missing=tuple(missing))
+
+
+def parse_table(
+    text: str,
+    name: str,
+    *,
+    expect: Sequence[str] = (),
+    delimiter: str | None = None,
+    names: Sequence[str] = (),
+) -> Table:
+    """The table in a delimited text, which messages will call `name`.
+
+    >>> parse_table("Peaks\\nsite;flow\\n01;1.234,5", "peaks").numbers("Flow").tolist()
+    [1234.5]
+    """
+    text = text.replace("\r\n", "\n")
+    rows, delimiter, comments = split_text(text, name, delimiter=delimiter, expect=expect)
+    if "'" in text:
+        rows = replace(rows, values=unescape_formulas(rows.values))
+    table = assemble(rows, name, expect=expect, names=names, delimiter=delimiter)
+    return replace(table, comments=(*comments, *table.comments))
+
+
+def _read_parquet(content: bytes, name: str, decimal: str | None) -> Table:
+    from pyarrow import parquet
+
+    try:
+        frame = parquet.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{name} is a damaged Parquet file ({error}). Save it again.") from error
+    return Table.from_frame(frame, name, decimal=decimal)
+
+
+def _read_workbook(
+    content: bytes,
+    name: str,
+    sheet: str | None,
+    expect: Sequence[str],
+    names: Sequence[str],
+    decimal: str,
+) -> Table:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {
+            title: _sheet_rows(book, title, decimal) for title in _sheet_titles(book, name, sheet)
+        }
+    except CalamineError as error:
+        raise InputError(
+            f"{name} cannot be opened as a spreadsheet ({error}). Save it again without a "
+            "password, or as CSV."
+        ) from error
+    matches = {
+        title: max(expected_in(row, expect) for row in rows.head())
+        for title, rows in sheets.items()
+        if len(rows)
+    }
+    best = [title for title, count in matches.items() if count == max(matches.values())]
+    if not best:
+        raise InputError(f"{name} holds no table: {listing(sheets) or 'every sheet'} is empty.")
+    if len(best) > 1:
+        raise InputError(f"{name} has several sheets ({listing(best)}). Set sheet to one of them.")
+    rows = sheets[best[0]]
+    is_comment = rows.column(0).str.match(r"#(?:[ #/=*-]|$)").to_numpy()
+    comments = [" ".join(rows.row(position)) for position in np.flatnonzero(is_comment).tolist()]
+    label = f"{name}, sheet {best[0]}" if book.sheet_names[1:] else name
+    table = assemble(rows.take(~is_comment), label, expect=expect, names=names, delimiter="")
+    return replace(table, comments=(*comments, *table.comments))
+
+
+def _sheet_titles(book: CalamineWorkbook, name: str, sheet: str | None) -> list[str]:
+    if sheet is None:
+        return [one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible]
+    titles = [title for title in book.sheet_names if title.strip().lower() == sheet.strip().lower()]
+    if not titles:
+        raise InputError(f"{name} has no sheet {sheet}. {suggestion(sheet, book.sheet_names)}")
+    return titles
+
+
+def _sheet_rows(book: CalamineWorkbook, title: str, decimal: str) -> Rows:
+    values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    cells = [[value_text(value, decimal) for value in row] for row in values]
+    lists = pa.array(cells, pa.large_list(pa.large_string()))
+    return Rows.from_lists(lists, np.arange(1, len(cells) + 1))

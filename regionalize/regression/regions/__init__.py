@@ -1,0 +1,1 @@
+"""Equations that differ by subregion."""

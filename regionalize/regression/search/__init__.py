@@ -1,0 +1,1 @@
+"""Exploring candidate terms, and choosing among them."""

@@ -1,0 +1,1 @@
+"""Printed maps, and the data of the one to click."""

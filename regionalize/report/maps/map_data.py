@@ -1,0 +1,144 @@
+"""The interactive map's shapes and classes, as plain values."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from regionalize.arrays import FloatArray, IntArray
+from regionalize.report.contents import Contents
+from regionalize.report.maps.geography import Geography, Streams
+from regionalize.report.maps.map_classes import NO_VALUE, MapClasses, flow_classes, residual_classes
+from regionalize.report.maps.map_frame import central_longitude
+from regionalize.report.maps.static_maps import REGION_TINTS
+from regionalize.report.script_data import (
+    ESTIMATE_FIELDS,
+    WEIGHTED_FIELDS,
+    columns,
+    nested_columns,
+    rounded,
+)
+from regionalize.sites import AREA
+
+_RADIUS_M = 6_378_137.0
+_LAST_LATITUDE = 85.05
+_REACH_SUFFIXES = {
+    "estimate": "",
+    "lower": "_lower",
+    "upper": "_upper",
+    "weighted_estimate": "_weighted",
+    "weighted_lower": "_weighted_lower",
+    "weighted_upper": "_weighted_upper",
+}
+
+
+@dataclass(frozen=True)
+class _Mercator:
+    """Whole metres of the projection that basemap tiles use, east of the study's own meridian."""
+
+    longitude: float
+
+    def project(self, degrees: FloatArray) -> IntArray:
+        east = np.radians((degrees[:, 0] - self.longitude + 180) % 360 - 180)
+        north = np.arcsinh(np.tan(np.radians(degrees[:, 1].clip(-_LAST_LATITUDE, _LAST_LATITUDE))))
+        return (_RADIUS_M * np.column_stack([east, north])).round().astype(int)
+
+    def points(self, points: gpd.GeoSeries) -> dict[str, list]:
+        x, y = self.project(shapely.get_coordinates(points.to_numpy())).T
+        return {"id": points.index.tolist(), "x": x.tolist(), "y": y.tolist()}
+
+    def paths(self, shapes: gpd.GeoSeries, *, rings: bool) -> dict[str, list]:
+        """All vertices as steps from the one before, with each path's length and its shape."""
+        paths, owners = shapely.get_parts(shapes.to_numpy(), return_index=True)
+        if rings:
+            paths, parts = shapely.get_rings(paths, return_index=True)
+            owners = owners[parts]
+        steps = np.diff(self.project(shapely.get_coordinates(paths)), axis=0, prepend=0)
+        counts = shapely.get_num_coordinates(paths)
+        return {
+            "steps": steps.ravel().tolist(),
+            "counts": counts.tolist(),
+            "owners": owners.tolist(),
+        }
+
+    def polygons(self, shapes: gpd.GeoSeries) -> dict[str, list]:
+        return {"id": list(map(str, shapes.index)), **self.paths(shapes, rings=True)}
+
+    def bounds(self, shapes: gpd.GeoSeries) -> list[int]:
+        points = self.project(shapely.get_coordinates(shapes.to_numpy()))
+        return [*points.min(axis=0).tolist(), *points.max(axis=0).tolist()]
+
+
+def map_data(contents: Contents, geography: Geography) -> dict[str, Any]:
+    subject = geography.subject
+    plane = _Mercator(central_longitude(subject.bounds["minx"]))
+    return {
+        "longitude": plane.longitude,
+        "bounds": plane.bounds(subject),
+        "noValue": NO_VALUE,
+        "regionTints": REGION_TINTS,
+        "gages": plane.points(geography.gages),
+        "residuals": _residual_classes(contents, geography),
+        "basins": plane.polygons(geography.basins),
+        "boundary": plane.polygons(geography.boundary),
+        "regions": plane.polygons(geography.regions),
+        "proposed": {name: plane.polygons(found) for name, found in geography.proposed.items()},
+        "streams": [
+            _streams(contents, name, streams, plane) for name, streams in geography.streams.items()
+        ],
+        "ungaged": [
+            {
+                **plane.points(points),
+                "results": nested_columns(
+                    contents.rows(f"predictions_{name}"),
+                    ["model", "statistic"],
+                    points.index,
+                    (*ESTIMATE_FIELDS, *WEIGHTED_FIELDS, "donor"),
+                ),
+            }
+            for name, points in geography.ungaged.items()
+        ],
+    }
+
+
+def _classified(classes: MapClasses, values: FloatArray) -> dict[str, Any]:
+    """Classed before rounding, so that the printed map and this one agree."""
+    return asdict(classes) | {"labels": classes.labels, "of": classes.of(values).tolist()}
+
+
+def _residual_classes(contents: Contents, geography: Geography) -> dict[str, Any]:
+    """Models with one response share a statistic's classes, so that their maps can be compared."""
+    shared: dict[tuple[str, str], MapClasses] = {}
+    found: dict[str, Any] = {}
+    for model in contents.models:
+        table = contents.rows("cross_validation", model=model.name).set_index("site_id")
+        for statistic, rows in table.groupby("statistic", sort=False):
+            own = residual_classes(rows["residual"].to_numpy())
+            classes = shared.setdefault((statistic, model.spec.response), own)
+            values = rows["residual"].reindex(geography.gages.index).to_numpy()
+            found.setdefault(model.name, {})[statistic] = _classified(classes, values)
+    return found
+
+
+def _streams(contents: Contents, model: str, streams: Streams, plane: _Mercator) -> dict[str, Any]:
+    reaches = streams.reaches
+    variables = next((one.model.variables for one in contents.models if one.name == model), ())
+    results = {}
+    for statistic in streams.statistics:
+        flows = reaches[statistic].to_numpy(float)
+        results[statistic] = {"classes": _classified(flow_classes(flows), flows)} | {
+            field: rounded(reaches[statistic + suffix])
+            for field, suffix in _REACH_SUFFIXES.items()
+            if statistic + suffix in reaches
+        }
+    return {
+        "model": model,
+        "id": reaches["reach_id"].astype(str).tolist(),
+        "bounds": plane.bounds(reaches.geometry),
+        **plane.paths(reaches.geometry, rings=False),
+        **columns(reaches, ("flags", "donor")),
+        "attributes": list(columns(reaches, dict.fromkeys((AREA, *variables))).items()),
+        "results": results,
+    }

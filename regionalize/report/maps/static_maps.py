@@ -1,0 +1,131 @@
+"""The printed maps: the gages that were used, and the results."""
+
+from itertools import cycle
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from pyproj import CRS
+
+from regionalize.report.maps.geography import Geography
+from regionalize.report.maps.map_classes import NO_VALUE, MapClasses
+from regionalize.report.maps.map_frame import (
+    draw_graticule,
+    draw_lines,
+    draw_polygons,
+    local_crs,
+    map_figure,
+    side_legend,
+)
+from regionalize.report.panels import wrapped
+from regionalize.report.style import BLUE, GREY, INK, VERMILION, Look
+
+REGION_TINTS = ("#F4F1E8", "#EAF0E6", "#F1ECEF", "#ECEEF1")
+
+_USED: Look = {"marker": "^", "color": BLUE, "mec": "white", "mew": 0.3}
+_EXCLUDED: Look = {"marker": "x", "color": VERMILION, "mew": 0.9}
+_MOST_REGION_NAMES = 30
+_TITLE_CHARACTERS = 26
+
+
+def gage_map(geography: Geography, used: pd.Index) -> Figure:
+    figure, axes, crs = _base(geography, geography.regions, names=True)
+    handles: list[Artist] = []
+    points = geography.gages.to_crs(crs)
+    is_used, size = points.index.isin(used), _marker_size(len(points))
+    for chosen, label, look in ((is_used, "Used", _USED), (~is_used, "Excluded", _EXCLUDED)):
+        if chosen.any():
+            label = f"{label} ({chosen.sum():,})"
+            x, y = points.x[chosen], points.y[chosen]
+            handles += axes.plot(x, y, linestyle="none", markersize=size, label=label, **look)
+    if len(geography.basins):
+        look = {"facecolor": (0, 0.45, 0.7, 0.08), "edgecolor": (0, 0.45, 0.7, 0.5), "lw": 0.3}
+        draw_polygons(axes, geography.basins.to_crs(crs).to_numpy(), zorder=1.5, **look)
+        handles.append(Patch(label="Basin", **look))
+    if len(geography.regions):
+        handles.append(Patch(facecolor=REGION_TINTS[0], edgecolor=GREY, lw=0.6, label="Region"))
+    side_legend(axes, handles, "Gages")
+    return figure
+
+
+def results_map(
+    geography: Geography,
+    model: str,
+    residuals: tuple[pd.Series, MapClasses, str],
+    flows: tuple[gpd.GeoDataFrame, MapClasses, str] | None,
+) -> Figure:
+    """Each layer comes with its classes and its legend's title. Reaches have a `flow` column."""
+    figure, axes, crs = _base(geography, geography.proposed.get(model, geography.regions))
+    if flows:
+        reaches, classes, title = flows
+        handles = _draw_streams(axes, reaches.to_crs(crs), classes)
+        side_legend(axes, handles, wrapped(title, _TITLE_CHARACTERS), "lower")
+    values, classes, title = residuals
+    points = geography.gages.filter(items=values.dropna().index).to_crs(crs)
+    of_gages, size = classes.of(values[points.index].to_numpy()), _marker_size(len(points))
+    drawn = {}
+    # The largest residuals go on top, and their signs differ in shape for a grey printout.
+    middle = len(classes.colours) // 2
+    for index in sorted(range(len(classes.colours)), key=lambda index: abs(index - middle)):
+        (drawn[index],) = axes.plot(
+            points.x[of_gages == index],
+            points.y[of_gages == index],
+            "vo^"[np.sign(index - middle) + 1],
+            color=classes.colours[index],
+            markersize=size * (0.85 if index == middle else 1.15),
+            markeredgecolor=INK,
+            markeredgewidth=0.35,
+            label=classes.labels[index],
+            zorder=3,
+        )
+    if len(points):
+        handles = [drawn[index] for index in sorted(drawn, reverse=True)]
+        side_legend(axes, handles, wrapped(title, _TITLE_CHARACTERS))
+    return figure
+
+
+def _base(
+    geography: Geography, regions: gpd.GeoSeries, *, names: bool = False
+) -> tuple[Figure, Axes, CRS]:
+    subject = geography.subject
+    crs = local_crs(subject)
+    figure, axes = map_figure(subject.to_crs(crs).total_bounds)
+    draw_graticule(axes, crs)
+    outline = geography.boundary.to_crs(crs).to_numpy()
+    draw_polygons(axes, outline, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=1.3)
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    projected = regions.to_crs(crs)
+    projected = projected[np.isfinite(projected.bounds).all(axis=1)]
+    visible = projected.make_valid().intersection(shapely.box(west, south, east, north))
+    visible = visible[visible.area > 0]
+    for (name, shape), tint in zip(visible.items(), cycle(REGION_TINTS)):
+        draw_polygons(axes, [shape], facecolor=tint, edgecolor=GREY, linewidth=0.4)
+        if names and len(visible) <= _MOST_REGION_NAMES:
+            x, y = shapely.maximum_inscribed_circle(shape.buffer(0)).coords[0]
+            halo = [withStroke(linewidth=2, foreground="white")]
+            look: Look = {"fontsize": 7.5, "color": INK, "style": "italic", "path_effects": halo}
+            axes.text(x, y, str(name)[:24], ha="center", va="center", zorder=4, **look)
+    return figure, axes, crs
+
+
+def _draw_streams(axes: Axes, reaches: gpd.GeoDataFrame, classes: MapClasses) -> list[Artist]:
+    of_reaches, handles = classes.of(reaches["flow"].to_numpy(float)), []
+    styles = zip((NO_VALUE, *classes.colours), ("No estimate", *classes.labels), strict=True)
+    for index, (colour, label) in enumerate(styles, start=-1):
+        width = 0.35 + 0.27 * max(index, 0)
+        lines = reaches.geometry[of_reaches == index].to_numpy()
+        draw_lines(axes, lines, color=colour, linewidth=width, capstyle="round", zorder=2)
+        if index >= 0 or len(lines):
+            handles.append(Line2D([], [], color=colour, linewidth=width + 0.5, label=label))
+    return list(reversed(handles))
+
+
+def _marker_size(count: int) -> float:
+    return float(np.clip(22 / max(count, 1) ** 0.27, 2, 6))

@@ -1,0 +1,1 @@
+"""A study's files, read into its own ids and column names."""

@@ -1,0 +1,244 @@
+"""Tables and layers with a row per site, read into the study's own column names."""
+
+from dataclasses import dataclass, field, replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from regionalize.arrays import BoolArray, FloatArray
+from regionalize.errors import InputError, listing
+from regionalize.io.gis.vector import Kind, is_vector, read_vector
+from regionalize.io.tables.table import Table
+from regionalize.io.tables.table_reader import read_table
+from regionalize.io.usgs_sites import SQUARE_MILES, is_locations_file, read_locations
+from regionalize.sites import AREA, AREA_MI2, CENTROID, OUTLET, SITE_ID
+from regionalize.study.inputs.identifiers import study_ids
+from regionalize.study.settings.base import Layer, Where
+from regionalize.study.settings.inputs import SiteTable
+from regionalize.units import KM2_PER
+
+NAME = "name"
+PUBLISHED_AREA = "published_area_km2"
+WGS_84 = "EPSG:4326"
+
+ID_NAMES = (SITE_ID, "site_no", "station_id", "gage_id", "gauge_id", "staid", "id", "site")
+_CRUMB_SHARE = 0.05
+_LONGITUDE_NAMES = ("longitude", "lon", "long", "lng", "dec_long_va")
+_LATITUDE_NAMES = ("latitude", "lat", "dec_lat_va")
+
+
+@dataclass(frozen=True)
+class SiteFile:
+    """`frame` is indexed by site id. `table` keeps the cells, to say where a bad value is."""
+
+    frame: pd.DataFrame
+    table: Table
+    polygons: gpd.GeoSeries | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    def numbers(self, name: str) -> pd.Series:
+        """A column that a term uses, with no stray text and no code for missing values in it."""
+        if name not in self.table.columns:
+            return self.frame[name]
+        self.table.refuse_sentinels(name)
+        values = self.frame[name]
+        return values if values.dtype.kind == "f" else self._per_site(self.table.numbers(name))
+
+    def column_for(self, name: str) -> str | None:
+        """The column that a model's variable means. "Forest (%)" is not the fraction forest."""
+        column = name if name in self.frame else self.table.find(name)
+        return column if column in self.frame and ("%" in str(column)) == ("%" in name) else None
+
+    def text(self, name: str) -> pd.Series:
+        """A column of labels as written, so that region 01 does not become 1.0."""
+        if name not in self.table.columns:
+            return self.frame[name].astype("str")
+        labels = self._per_site(self.table.ids(name, allow_blank=True))
+        return labels.where(self.frame[name].notna())
+
+    def _per_site(self, values: pd.Series) -> pd.Series:
+        return values.groupby(self.table.text(SITE_ID).to_numpy()).first().reindex(self.frame.index)
+
+
+def read_site_file(settings: SiteTable, *, number_rows: bool = False) -> SiteFile:
+    """Read any table, point layer, polygon layer or USGS site file."""
+    path = settings.path
+    if is_locations_file(path):
+        return site_file(read_locations(path), settings)
+    if is_vector(path):
+        layer = read_vector(path, layer=settings.layer, crs=settings.crs)
+        table = Table.from_frame(layer, str(path), missing=settings.missing)
+        found = site_file(table, settings, layer.geometry, number_rows=number_rows)
+        return replace(found, notes=tuple(layer.attrs.get("notes", ())))
+    expected = [name for name in (settings.id, settings.longitude, settings.area) if name]
+    table = read_table(path, expect=expected or ID_NAMES, **settings.table_options)
+    return site_file(table, settings, number_rows=number_rows)
+
+
+def site_file(
+    table: Table,
+    settings: SiteTable,
+    geometry: gpd.GeoSeries | None = None,
+    *,
+    number_rows: bool = False,
+) -> SiteFile:
+    """The sites of a table. With `number_rows`, one that has no ids is numbered from 1."""
+    kept = matching_rows(table, settings.where)
+    table = table.take(kept)
+    if number_rows and not settings.id and not table.find(*ID_NAMES, NAME):
+        ids = [str(row + 1) for row in np.flatnonzero(kept)]
+    else:
+        column = id_column(table, settings.id, *([NAME] if number_rows else []))
+        ids = study_ids(table.ids(column), settings, table.path)
+        if column != settings.name:
+            table = replace(table, cells=table.cells.drop(columns=column))
+    shapes = None if geometry is None else geometry[kept].set_axis(pd.Index(ids, name=SITE_ID))
+    standard = _standard_columns(table, settings, shapes)
+    wanted = table.columns if settings.columns is None else map(table.require, settings.columns)
+    others = table.cells[[name for name in wanted if name not in standard and name != SITE_ID]]
+    table = replace(table, cells=others.assign(**{SITE_ID: pd.array(ids, dtype="str")}))
+    frame = table.frame(index=SITE_ID)
+    extra = Table.from_frame(pd.DataFrame({SITE_ID: ids, **standard}), table.path)
+    extra = replace(extra, lines=table.lines, delimiter=table.delimiter, decimal=".")
+    frame = extra.frame(index=SITE_ID, text=[NAME] if NAME in standard else []).join(frame)
+    _require_one_area(frame, table.path)
+    return SiteFile(frame, table, _polygons(shapes, table.path))
+
+
+def id_column(table: Table, given: str | None, *also: str) -> str:
+    column = table.require(given) if given else table.find(*ID_NAMES, *also)
+    if column is None:
+        raise InputError(
+            f"{table.path}: set id to the column of site ids. It has {listing(table.columns)}."
+        )
+    return column
+
+
+def read_layer(settings: Layer, *, kind: Kind | None = None) -> tuple[gpd.GeoDataFrame, Table]:
+    """The features that `where` keeps, and their attributes as a table."""
+    layer = read_vector(settings.path, layer=settings.layer, crs=settings.crs, kind=kind)
+    table = Table.from_frame(layer, str(settings.path))
+    kept = matching_rows(table, settings.where)
+    return layer[kept].reset_index(drop=True), table.take(kept)
+
+
+def matching_rows(table: Table, where: Where) -> BoolArray:
+    """The rows that `where` keeps, of which there must be some."""
+    kept = np.ones(len(table), bool)
+    for name, values in where.items():
+        kept &= has_value(table.text(name), values)
+        if not kept.any():
+            raise InputError(
+                f"{table.path}: no row is left with {name} = {listing(map(label, values))}. "
+                f"The column holds {listing(table.text(name).unique(), most=8)}."
+            )
+    return kept
+
+
+def has_value(cells: pd.Series, values: tuple[float | str, ...]) -> BoolArray:
+    """Text must match as written; a number matches however it is written."""
+    numbers = [value for value in values if not isinstance(value, str)]
+    as_number = pd.to_numeric(cells, errors="coerce").isin(numbers)
+    return (
+        cells.isin([value for value in values if isinstance(value, str)]) | as_number
+    ).to_numpy()
+
+
+def label(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def _standard_columns(
+    table: Table, settings: SiteTable, shapes: gpd.GeoSeries | None
+) -> dict[str, object]:
+    columns: dict[str, object] = {}
+    if name := settings.name or table.find(NAME, "station_nm", "station_name"):
+        columns[NAME] = table.text(name).to_numpy()
+    if (area := _published_area(table, settings)) is not None:
+        columns[PUBLISHED_AREA] = area
+    east = settings.longitude or table.find(*_LONGITUDE_NAMES)
+    north = settings.latitude or table.find(*_LATITUDE_NAMES)
+    is_points = shapes is not None and shapes.geom_type.isin(["Point", "MultiPoint"]).any()
+    if shapes is not None and is_points and not settings.longitude:
+        points = shapes.representative_point().to_crs(WGS_84)
+        columns |= zip(OUTLET, (points.x.to_numpy(), points.y.to_numpy()), strict=True)
+    elif east and north:
+        crs = settings.crs if shapes is None else None
+        columns |= zip(OUTLET, _degrees(table, east, north, crs), strict=True)
+    if settings.centroid:
+        crs = settings.crs if shapes is None else None
+        columns |= zip(CENTROID, _degrees(table, *settings.centroid, crs), strict=True)
+    return columns
+
+
+def _published_area(table: Table, settings: SiteTable) -> FloatArray | None:
+    column = settings.area or table.find(SQUARE_MILES)
+    if column is None:
+        return None
+    table.refuse_sentinels(column)
+    area = table.numbers(column).to_numpy()
+    if (area < 0).any():
+        row = int(np.flatnonzero(area < 0)[0])
+        raise InputError(f"{table.place(row, column)}: an area cannot be negative.")
+    return area * KM2_PER[settings.area_units or "mi2"]
+
+
+def _require_one_area(frame: pd.DataFrame, source: str) -> None:
+    areas = frame.reindex(columns=[AREA, AREA_MI2]).apply(pd.to_numeric, errors="coerce")
+    # A hundredth of a square mile allows for the rounding of a very small basin.
+    gap = (areas[AREA] / KM2_PER["mi2"] - areas[AREA_MI2]).abs()
+    if len(apart := frame.index[gap > 0.02 * areas[AREA_MI2].abs() + 0.01]):
+        raise InputError(
+            f"{source}: {AREA} and {AREA_MI2} are not the same area at {listing(apart)}. "
+            "Correct them, or rename one."
+        )
+
+
+def _degrees(table: Table, east: str, north: str, crs: str | None) -> tuple[FloatArray, FloatArray]:
+    for name in (east, north):
+        table.refuse_sentinels(name)
+    x, y = table.numbers(east).to_numpy(), table.numbers(north).to_numpy()
+    if crs:
+        try:
+            points = gpd.GeoSeries.from_xy(x, y, crs=CRS.from_user_input(crs)).to_crs(WGS_84)
+        except CRSError:
+            raise InputError(f'{table.path}: crs "{crs}" is unknown. Try "EPSG:5070".') from None
+        known = np.isfinite(x + y)
+        x, y = np.where(known, points.x, np.nan), np.where(known, points.y, np.nan)
+    if (impossible := np.flatnonzero((np.abs(x) > 360) | (np.abs(y) > 90))).size:
+        row = impossible[0]
+        raise InputError(
+            f"{table.place(row)}: {x[row]:g}, {y[row]:g} is not a longitude and latitude in "
+            f"degrees. Check that {east} and {north} are in that order, or set crs."
+        )
+    return np.where(x > 180, x - 360, x), y
+
+
+def _polygons(shapes: gpd.GeoSeries | None, source: str) -> gpd.GeoSeries | None:
+    if shapes is None or not shapes.geom_type.isin(["Polygon", "MultiPolygon"]).any():
+        return None
+    return one_polygon_per_site(shapes, source)
+
+
+def one_polygon_per_site(shapes: gpd.GeoSeries, source: object) -> gpd.GeoSeries:
+    """Join to a basin the crumbs that converting a raster to polygons leaves beside it."""
+    shapes = shapes[shapes.notna()]
+    repeated = shapes.index.duplicated(keep=False)
+    if not repeated.any():
+        return shapes
+    joined = {}
+    for site, parts in shapes[repeated].groupby(level=0):
+        distinct = gpd.GeoSeries(list(parts.normalize().drop_duplicates()))
+        joined[site] = distinct.union_all()
+        largest = distinct[distinct.area.idxmax()]
+        near = distinct.distance(largest).max() < np.sqrt(largest.area)
+        if not near or distinct.area.sum() > (1 + _CRUMB_SHARE) * largest.area:
+            raise InputError(
+                f"{source} has {len(distinct)} different polygons with the id {site}. Set id to a "
+                "column that tells them apart or, if they are one basin, dissolve them."
+            )
+    merged = pd.concat([shapes[~repeated], gpd.GeoSeries(joined, crs=shapes.crs)])
+    return merged.rename_axis(SITE_ID)

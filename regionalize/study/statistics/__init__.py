@@ -1,0 +1,1 @@
+"""Statistics at every gage of a study."""

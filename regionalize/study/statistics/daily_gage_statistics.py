@@ -1,0 +1,137 @@
+"""Statistics of daily flows at every gage of a study, partial-record gages included."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from regionalize.errors import FitError, InputError
+from regionalize.notes import Note
+from regionalize.records.base_flow import base_flow_correlation
+from regionalize.records.daily import DailyRecord
+from regionalize.records.daily_estimators import DailyStatistic
+from regionalize.records.daily_names import StatisticName, parse_statistic
+from regionalize.records.daily_statistics import daily_statistics
+from regionalize.sites import SITE_ID, join_flags
+from regionalize.study.settings.analysis import Extension
+from regionalize.study.settings.inputs import Records
+from regionalize.study.statistics.gage_statistics import (
+    GageStatistics,
+    series_table,
+    statistics_table,
+)
+from regionalize.tasks import Mapper
+
+
+@dataclass(frozen=True)
+class DailyJob:
+    site_id: str
+    flows: DailyRecord | pd.Series
+    """A continuous record, or base-flow measurements by date."""
+    index: DailyRecord | None = None
+
+
+def daily_gage_statistics(
+    jobs: Sequence[DailyJob],
+    names: Sequence[str],
+    records: Records,
+    extension: Extension | None,
+    *,
+    level: float,
+    mapper: Mapper,
+) -> GageStatistics:
+    wanted = list({name.name: name for name in map(parse_statistic, names)}.values())
+    analyse = partial(_analyse, wanted=wanted, records=records, extension=extension, level=level)
+    results = [found for gage in mapper(analyse, jobs, label="daily flows") for found in gage]
+    reasons: dict[str, str] = {}
+    for found in results:
+        if found.reason:
+            reasons.setdefault(found.site_id, f"{found.statistic}: {found.reason}")
+    results = [found for found in results if not found.reason]
+    series = {_series_name(name): series_table(_annual(results, name.name)) for name in wanted}
+    notes = [
+        Note(f"{found.site_id}, {found.statistic}: {note}.", attention=True)
+        for found in results
+        for note in found.notes
+        if note.startswith("Not extended")
+    ]
+    # Elsewhere Q10 is a 10-year flood, or the flow exceeded on 10% of days.
+    notes += [
+        Note(f"{name.name}: {name.description}. For a percentile, write D{name.month}.", True)
+        for name in wanted
+        if name.month and sum(other.month is not None for other in wanted) < 12
+    ]
+    return GageStatistics(
+        statistics_table(pd.DataFrame(map(_row, results))),
+        series=series,
+        series_of={name.name: _series_name(name) for name in wanted if name.covariance},
+        reasons=reasons,
+        notes=tuple(notes),
+    )
+
+
+def _analyse(
+    job: DailyJob,
+    *,
+    wanted: list[StatisticName],
+    records: Records,
+    extension: Extension | None,
+    level: float,
+) -> list[DailyStatistic]:
+    options: dict[str, Any] = {
+        "climatic_year_start": records.climatic_year_start,
+        "max_missing_days": records.max_missing_days,
+        "level": level,
+    }
+    if isinstance(job.flows, DailyRecord):
+        if extension:
+            options |= {"extension_method": extension.method}
+            options |= {"min_correlation": extension.min_correlation}
+        return daily_statistics(
+            job.flows,
+            [name.name for name in wanted],
+            water_year_start=records.water_year_start,
+            min_years=max(records.min_years, 2),
+            index=job.index,
+            **options,
+        )
+    if job.index is None:
+        raise InputError(
+            f"{job.site_id} has base-flow measurements, so extension.index must give it an index "
+            "gage that has daily flows."
+        )
+    results = []
+    for name in wanted:
+        try:
+            if name.kind != "low":
+                raise FitError("base-flow measurements give only n-day low flows")
+            found = base_flow_correlation(job.flows, job.index, name.name, **options)
+        except FitError as error:
+            found = DailyStatistic(reason=str(error))
+        results.append(replace(found, site_id=job.site_id, statistic=name.name))
+    return results
+
+
+def _row(found: DailyStatistic) -> dict[str, object]:
+    return {
+        SITE_ID: found.site_id,
+        **{name: getattr(found, name) for name in ("statistic", "value", "variance", "years")},
+        **{name: getattr(found, name) for name in ("lower", "upper", "aep", "skew")},
+        "effective_years": found.nonzero_years,
+        "standard_deviation": found.log_std,
+        "k": found.frequency_factor,
+        "skew_weight": 1.0,
+        "flags": join_flags(*found.notes),
+    }
+
+
+def _annual(results: Sequence[DailyStatistic], statistic: str) -> Mapping[str, pd.Series]:
+    return {found.site_id: found.annual for found in results if found.statistic == statistic}
+
+
+def _series_name(name: StatisticName) -> str:
+    if name.kind in ("low", "high"):
+        return f"annual {name.days}-day {name.kind}s"
+    return "annual means" if name.month is None else f"means of month {name.month}"

@@ -1,0 +1,111 @@
+"""A regional skew from the study's own long, non-redundant records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from regionalize.arrays import FloatArray
+from regionalize.errors import FitError
+from regionalize.formatting import counted
+from regionalize.notes import Note
+from regionalize.records.frequency import fit_station_skew
+from regionalize.records.frequency_fit import StationSkew
+from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.peaks import PeakRecord
+from regionalize.regression.design import INTERCEPT, checked_design, design_matrix
+from regionalize.regression.regional_skew import fit_regional_skew
+from regionalize.sites import SITE_ID, best_location, positions
+from regionalize.study.nested_gages import screen_nested
+from regionalize.study.settings.analysis import RegionalSkew
+from regionalize.study.settings.study import Study
+from regionalize.study.stages.attributes import Attributes
+from regionalize.study.statistics.gage_statistics import series_table
+from regionalize.study.statistics.peak_statistics import usable_peaks
+from regionalize.tasks import Mapper
+
+_FEWEST_GAGES = 10
+
+
+@dataclass(frozen=True)
+class SkewStudy:
+    skew: pd.Series
+    """At every gage; NaN where a term is undefined."""
+    mse: float
+    tables: Mapping[str, pd.DataFrame]
+    notes: tuple[Note, ...]
+
+
+def estimate_regional_skew(
+    study: Study,
+    records: Mapping[str, PeakRecord],
+    attributes: Attributes,
+    settings: FrequencySettings,
+    mapper: Mapper,
+) -> SkewStudy:
+    """Bayesian WLS/GLS on the station skews."""
+    options = study.regional_skew or RegionalSkew()
+    min_years, terms = options.min_years, options.terms
+    gages = attributes.table
+    defined = gages.index[np.isfinite(design_matrix(gages, terms)).all(axis=1)]
+    flows = {site: usable_peaks(records[site], settings) for site in defined if site in records}
+    long = [s for s in flows if len(flows[s]) >= min_years and s not in study.screening.exclude]
+    fit_skew = partial(_station_skew, settings=replace(settings, skew="station"))
+    skews = mapper(fit_skew, [records[site] for site in long], label="station skews")
+    stations = pd.DataFrame(
+        [vars(skew) for skew in skews if skew], columns=list(StationSkew.__annotations__)
+    )
+    stations = stations.set_index(SITE_ID)
+    series = series_table({site: flows[site] for site in stations.index})
+    redundant = screen_nested(study, attributes, stations["pseudo_years"], series).reasons
+    used = stations.drop(index=redundant.index)
+    location = best_location(gages.loc[used.index])
+    if len(used) < _FEWEST_GAGES or location is None:
+        raise FitError(
+            f"A regional skew needs at least {_FEWEST_GAGES} gages with {min_years} years, all "
+            f"with coordinates; {len(used)} have the years. Lower regional_skew.min_years, or "
+            "give regional_skew under [statistics]."
+        )
+    points = positions(gages.loc[used.index], location)
+    logs = series.loc[used.index].to_numpy()
+    fit = fit_regional_skew(
+        used["skew"],
+        used["pseudo_years"],
+        # A zero is a recorded year, and the lowest of its record.
+        np.where(np.isneginf(logs), _lowest(logs), logs),
+        points,
+        design=checked_design(gages.loc[used.index], terms),
+    )
+    diagnostics = ("unbiased_skew", "residuals", "leverage", "influence")
+    per_gage = stations.join(pd.DataFrame({n: getattr(fit, n) for n in diagnostics}, used.index))
+    coefficients = {"estimate": fit.coefficients, "standard_error": fit.standard_errors}
+    value = f"{fit.coefficients[0]:.3f}" if not terms else f"a function of {', '.join(terms)}"
+    summary = (
+        f"The regional skew is {value}, with a mean square error of {fit.mse:.3f}, worth "
+        f"{fit.effective_record_length:.0f} years of record. It comes from "
+        f"{counted(len(used), 'gage')} by Bayesian WLS/GLS."
+    )
+    return SkewStudy(
+        skew=pd.Series(design_matrix(gages, terms) @ fit.coefficients, gages.index),
+        mse=float(fit.mse),
+        tables={
+            "regional_skew": pd.DataFrame(
+                {"term": [INTERCEPT, *terms], **coefficients, **fit.summary()}
+            ),
+            "regional_skew_gages": per_gage.assign(reason=redundant).reset_index(),
+        },
+        notes=(Note(summary), *(Note(f"Regional skew: {note}.") for note in fit.notes)),
+    )
+
+
+def _lowest(logs: FloatArray) -> FloatArray:
+    return np.where(np.isfinite(logs), logs, np.inf).min(axis=1, keepdims=True)
+
+
+def _station_skew(record: PeakRecord, *, settings: FrequencySettings) -> StationSkew | None:
+    try:
+        return fit_station_skew(record, settings)
+    except FitError:
+        return None

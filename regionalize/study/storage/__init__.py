@@ -1,0 +1,1 @@
+"""The run folder and its cache, safe against interruption."""
