@@ -121,5 +121,5 @@ def _dataretrieval(module: str) -> ModuleType:
     except ImportError as error:
         raise RegionalizeError(
             "Downloads need a recent dataretrieval package. Install it with: "
-            'pip install --upgrade "regionalize[fetch]"'
+            "pip install --upgrade dataretrieval"
         ) from error

@@ -24,7 +24,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., FloatArray]]] = {
     "min": (2, np.minimum),
     "max": (2, np.maximum),
 }
-_OPERATIONS = _FUNCTIONS | {
+_OPERATIONS: dict[str, tuple[int, Callable[..., FloatArray]]] = _FUNCTIONS | {
     "+": (2, np.add),
     "-": (2, np.subtract),
     "*": (2, np.multiply),

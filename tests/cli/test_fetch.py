@@ -203,7 +203,7 @@ def test_a_users_own_files_are_not_replaced(command, tmp_path):
 
 def test_the_missing_extra_is_named(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "dataretrieval.exceptions", None)
-    assert "regionalize[fetch]" in command("fetch", FIRST).err
+    assert "dataretrieval" in command("fetch", FIRST).err
 
 
 @pytest.mark.parametrize(

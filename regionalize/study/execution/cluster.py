@@ -26,7 +26,7 @@ def cluster_mapper(address: str, progress: Progress) -> Iterator[Mapper]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            '--scheduler needs Dask. Install it with: pip install "regionalize[cluster]"'
+            "--scheduler needs Dask. Install it with: pip install distributed"
         ) from None
     remedy = "Check that it is running, and give its address, such as tcp://10.0.0.5:8786."
     if not address.strip():

@@ -12,12 +12,17 @@ from regionalize.basins.raster import Raster
 from regionalize.basins.zonal import Statistic
 from regionalize.errors import InputError, listing
 from regionalize.io.gis.raster import open_raster
-from regionalize.io.gis.vector import is_vector
+from regionalize.io.gis.vector import Kind, is_vector
 from regionalize.study.inputs.site_files import has_value, label, read_layer
 from regionalize.study.settings.base import Layer
 from regionalize.study.settings.inputs import Attribute, Regions
 
-_GEOMETRY_FOR = {"mean": "polygon", "fraction": "polygon", "density": "line", "count": "point"}
+_GEOMETRY_FOR: dict[str, Kind] = {
+    "mean": "polygon",
+    "fraction": "polygon",
+    "density": "line",
+    "count": "point",
+}
 
 
 @dataclass(frozen=True)

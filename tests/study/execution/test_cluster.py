@@ -99,5 +99,5 @@ def test_an_unreachable_scheduler_is_an_error(monkeypatch):
 
 def test_without_dask_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"regionalize\[cluster\]"), open_mapper(scheduler=""):
+    with pytest.raises(InputError, match=r"install distributed"), open_mapper(scheduler=""):
         pass
