@@ -211,7 +211,7 @@ def test_polygons_are_still_estimated_when_the_terrain_is_gone(study, tmp_path):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_layer_of_one_process(study, tmp_path):
-    from tests.study.test_cluster import LoseOneWorker, running_cluster
+    from tests.study.execution.test_cluster import LoseOneWorker, running_cluster
 
     document = study.document | {"terrain": TERRAIN | {"tile_size": 64}}
     document |= {"models": {"main": MODELS["main"]}, "predictions": {"streams": STREAMS}}
