@@ -80,3 +80,7 @@ def test_predict_takes_a_model_a_level_and_a_file_to_write(small, command, sites
         out = small.folder / f"estimates{suffix}"
         assert command("predict", small.out, small.folder / "basins.gpkg", "--out", out).code == 0
         assert len(gpd.read_file(out)) == 36 * 2 * 2
+    again = command(
+        "predict", small.out, small.folder / "basins.gpkg", "--out", out.with_suffix(".gpkg")
+    )
+    assert "already exists" in again.err

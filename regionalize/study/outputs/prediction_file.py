@@ -1,6 +1,5 @@
 """From a file of sites to a file of estimates, outside a run."""
 
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from regionalize.study.outputs.map_layers import placed
 from regionalize.study.saved_run import open_run
 from regionalize.study.settings.inputs import SiteTable
 from regionalize.study.stages.predict import Predictions
+from regionalize.study.storage.publishing import new_file
 
 
 def predict_for_file(
@@ -37,17 +37,12 @@ def write_predictions(found: Predictions, path: Path, *, sources: Sequence[Path]
         raise InputError(f"{path} is an input. Give the estimates a file of their own.")
     if suffix != ".csv" and found.sites.geometry is None:
         raise InputError(f"The sites have no coordinates, so {path} cannot be a map. Use .csv.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            if suffix == ".csv":
-                write_csv(found.table, draft)
-            elif suffix == ".gpkg":
-                write_layers(draft, {"predictions": placed(found.table, found.sites.geometry)})
-            else:
-                layer = placed(found.table, found.sites.geometry)
-                draft.write_text(layer.to_json(drop_id=True), encoding="utf-8")
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    # A GeoPackage may hold layers of the user's own, so only the single-table formats are replaced.
+    with new_file(path, replace=suffix != ".gpkg") as draft:
+        if suffix == ".csv":
+            write_csv(found.table, draft)
+        elif suffix == ".gpkg":
+            write_layers(draft, {"predictions": placed(found.table, found.sites.geometry)})
+        else:
+            layer = placed(found.table, found.sites.geometry)
+            draft.write_text(layer.to_json(drop_id=True), encoding="utf-8")

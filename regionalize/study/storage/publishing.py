@@ -49,15 +49,15 @@ def explaining_failed_writes(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def new_file(path: Path) -> Iterator[Path]:
-    """Yields a draft to write, which becomes `path` once it is whole. No file is replaced."""
-    if path.exists():
+def new_file(path: Path, *, replace: bool = False) -> Iterator[Path]:
+    """Yields a draft to write, which becomes `path` once it is whole."""
+    if path.exists() and not replace:
         raise InputError(f"{path} already exists. Delete it, or give another name with --out.")
     with explaining_failed_writes(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             yield Path(folder, path.name)
-            Path(folder, path.name).rename(path)
+            Path(folder, path.name).replace(path)
 
 
 def inside(root: Path, name: str) -> Path:
