@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 
 from regionalize.arrays import FloatArray
 
+WGS_84 = "EPSG:4326"
 _EQUATORIAL_RADIUS_KM = 6378.137
 _ECCENTRICITY_SQUARED = 0.00669437999014
 _MEAN_RADIUS_KM = 6371.0088

@@ -12,6 +12,7 @@ from regionalize.geodesy import earth_centred
 SITE_ID = "site_id"
 AREA = "area_km2"
 AREA_MI2 = "area_mi2"
+PUBLISHED_AREA = "published_area_km2"
 OUTLET = ("longitude", "latitude")
 CENTROID = ("centroid_longitude", "centroid_latitude")
 REGION = "region"

@@ -5,9 +5,10 @@ import pandas as pd
 
 from regionalize.errors import InputError
 from regionalize.io.gis.vector import clean_layer
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.table import Table
 from regionalize.sites import SITE_ID
-from regionalize.study.inputs.site_files import ID_NAMES, SiteFile, site_file
+from regionalize.study.inputs.site_files import SiteFile, site_file
 from regionalize.study.settings.inputs import SiteTable
 
 _NAME = "The DataFrame"
@@ -25,7 +26,7 @@ def sites_of(frame: pd.DataFrame, *, id: str | None = None, to_join: bool = Fals
         raise InputError(f"The sites must be a DataFrame, not a {type(frame).__name__}.")
     numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
     if id is None and numbered:
-        id = Table.from_frame(frame.head(0), _NAME).find(*ID_NAMES)
+        id = Table.from_frame(frame.head(0), _NAME).find(*id_columns.OF_SITES)
         if id is None and to_join:
             raise InputError("The gages need ids. Name their column with id=, or name the index.")
     if id is None:

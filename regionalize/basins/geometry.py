@@ -8,10 +8,10 @@ from pyproj import CRS, Geod
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.errors import InputError, listing
+from regionalize.geodesy import WGS_84
 from regionalize.sites import AREA, CENTROID
 
-WGS84 = CRS.from_epsg(4326)
-
+_DEGREES = CRS(WGS_84)
 _ELLIPSOID = Geod(ellps="WGS84")
 # An edge is straight in its own coordinate system. Cut this short, it is straight in any.
 _LONGEST_EDGE_M = 2000.0
@@ -43,7 +43,7 @@ def areas_km2(polygons: gpd.GeoSeries) -> FloatArray:
     return ground_areas_km2(reprojected(polygons))
 
 
-def reprojected(shapes: gpd.GeoSeries, crs: CRS = WGS84) -> np.ndarray:
+def reprojected(shapes: gpd.GeoSeries, crs: CRS = _DEGREES) -> np.ndarray:
     """Shapes in another system, with edges where they were, and whole across the antimeridian."""
     if shapes.crs is None:
         raise InputError("A layer has no coordinate system. Give it one with set_crs.")

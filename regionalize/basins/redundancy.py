@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from regionalize.errors import InputError, suggestion
+from regionalize.choices import require_choice
+from regionalize.errors import InputError
 from regionalize.sites import SITE_ID
 
 Rule = Literal["area-ratio", "standardized-distance", "none"]
@@ -41,8 +42,7 @@ def screen_redundant(
     study, and `concurrent` a count for each pair. Gages are taken from the longest record down,
     then by id, and one is dropped only in favour of one that is kept.
     """
-    if rule not in _AREA_RATIO_LIMITS:
-        raise InputError(f"{rule} is not a screening rule. {suggestion(rule, _AREA_RATIO_LIMITS)}")
+    require_choice("rule", rule, _AREA_RATIO_LIMITS)
     if not 0 <= min_overlap <= 1:
         raise InputError(f"min_overlap is {min_overlap}. Give a share from 0 to 1.")
     limit = _AREA_RATIO_LIMITS[rule] if max_area_ratio is None or rule == "none" else max_area_ratio

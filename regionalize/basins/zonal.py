@@ -26,7 +26,8 @@ from regionalize.basins.coverage import (
 from regionalize.basins.geometry import polygon_edges, reprojected, zone_area_km2
 from regionalize.basins.quantiles import weighted_quantile
 from regionalize.basins.raster import Raster
-from regionalize.errors import InputError, suggestion
+from regionalize.choices import require_choice
+from regionalize.errors import InputError
 from regionalize.tasks import Mapper, serial
 
 Kind = Literal["mean", "minimum", "maximum", "range", "quantile", "fraction"]
@@ -47,10 +48,7 @@ class Statistic:
     min_coverage: float = MIN_COVERAGE
 
     def __post_init__(self) -> None:
-        if self.kind not in get_args(Kind):
-            raise InputError(
-                f"{self.kind} is not a raster statistic. {suggestion(self.kind, get_args(Kind))}"
-            )
+        require_choice("statistic", self.kind, get_args(Kind))
         if self.kind == "quantile" and (self.quantile is None or not 0 <= self.quantile <= 1):
             raise InputError("A quantile needs a probability from 0 to 1, such as quantile = 0.5.")
         if self.kind == "fraction" and not len(self.classes):

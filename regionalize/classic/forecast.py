@@ -7,6 +7,7 @@ from numbers import Real
 
 import pandas as pd
 
+from regionalize.choices import require_level
 from regionalize.classic import forecast_tables, trials
 from regionalize.classic.seasonal import Outlook, SeasonalEquation, fit_seasonal
 from regionalize.classic.subbasins import total_outlook
@@ -81,8 +82,7 @@ def fit_forecast(
     of `revisions` adds or corrects values. `trial_terms` and `eliminate` make trial equations to
     compare with this one, and `candidates` are screened against its residuals.
     """
-    if not 0 < level < 1:
-        raise InputError(f"The level is {level:g}. Give one between 0 and 1, such as 0.9.")
+    require_level(level)
     if not history.index.is_unique:
         repeated = history.index[history.index.duplicated()].unique()
         raise InputError(f"The years {listing(repeated)} are there twice. Keep one row for each.")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from regionalize.cli import table_options
 from regionalize.cli.printing import Format, FormatOption, print_table, warn
 
 _SHOWN = ["site_id", "statistic", "estimate", "lower", "upper", "units", "flags"]
@@ -36,6 +37,13 @@ def apply(
     ] = None,
     level: Annotated[float, typer.Option(help="Of the prediction intervals.")] = 0.9,
     id_column: Annotated[str | None, typer.Option("--id", help="The column of site ids.")] = None,
+    layer: Annotated[str | None, typer.Option(help="The layer, in a file with several.")] = None,
+    crs: Annotated[str | None, typer.Option(help="The sites' coordinate system.")] = None,
+    sheet: table_options.Sheet = None,
+    decimal: table_options.Decimal = None,
+    missing: table_options.Missing = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate flows from published equations, with intervals and flags."""
@@ -44,7 +52,9 @@ def apply(
     from regionalize.study.outputs.published_equations import apply_published
     from regionalize.study.settings.inputs import SiteTable
 
-    file = read_site_file(SiteTable.model_construct(path=sites, id=id_column), number_rows=True)
+    reading = table_options.given(sheet, decimal, missing, encoding, delimiter)
+    settings = SiteTable.model_construct(path=sites, id=id_column, layer=layer, crs=crs, **reading)
+    file = read_site_file(settings, number_rows=True)
     found = apply_published(equations, file, level=level)
     for note in found.notes:
         warn(note.text)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from regionalize.cli import sections
+from regionalize.cli import sections, table_options
 from regionalize.cli.printing import Format, FormatOption, warn
 from regionalize.cli.sections import split_list
 from regionalize.errors import InputError, suggestion
@@ -55,14 +55,17 @@ def forecast(
             "screening, skill, hindcast or fitted."
         ),
     ] = None,
-    sheet: sections.SheetOption = None,
-    decimal: sections.DecimalOption = None,
-    missing: sections.MissingOption = None,
+    sheet: table_options.Sheet = None,
+    decimal: table_options.Decimal = None,
+    missing: table_options.Missing = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Forecast seasonal runoff from past years, with limits of error (Ford, 1959)."""
     from regionalize.classic.forecast import fit_forecast
     from regionalize.io.observations import YEAR_COLUMNS, observations
+    from regionalize.io.tables.table_reader import read_table
     from regionalize.regression.terms import variables_of
 
     requests = dict(_request(text, split_list(terms)) for text in response)
@@ -70,7 +73,8 @@ def forecast(
     trials = [split_list([text]) for text in trial or ()]
     tried = [*split_list(candidates), *(term for own in trials for term in own)]
     variables = variables_of([*requests, *predictors, *tried])
-    cells = sections.TableSource(file, sheet, decimal, missing).read(variables)
+    reading = table_options.given(sheet, decimal, missing, encoding, delimiter)
+    cells = read_table(file, expect=variables, **reading)
     history = observations(cells, variables, id_column=id_column or cells.find(*YEAR_COLUMNS))
 
     season = _values(known) if known else None

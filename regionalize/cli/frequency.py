@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from regionalize.cli import sections
+from regionalize.choices import require_choice
+from regionalize.cli import sections, table_options
 from regionalize.cli.printing import Format, FormatOption, print_table, warn
 from regionalize.errors import FitError, InputError, listing, suggestion
 from regionalize.formatting import counted
@@ -70,16 +71,17 @@ def frequency(
     flow: Annotated[str | None, _option("Its column of flows.")] = None,
     codes: Annotated[str | None, _option("Its column of USGS peak codes.")] = None,
     date_format: Annotated[str | None, _option("Such as %d/%m/%Y, where it is in doubt.")] = None,
-    sheet: sections.SheetOption = None,
-    decimal: sections.DecimalOption = None,
-    missing: sections.MissingOption = None,
+    sheet: table_options.Sheet = None,
+    decimal: table_options.Decimal = None,
+    missing: table_options.Missing = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Flood frequency at gages by Bulletin 17C, or statistics of their daily flows."""
     from regionalize.io.daily import is_daily_file
     from regionalize.io.peaks.peak_files import read_peaks
     from regionalize.io.peaks.peak_formats import files_of_runs
-    from regionalize.io.peaks.peak_table import PeakColumns
     from regionalize.records.frequency_settings import FrequencySettings
     from regionalize.records.frequency_tables import analyse
     from regionalize.records.names import peak_aep
@@ -94,49 +96,30 @@ def frequency(
         "method": method,
         "distribution": distribution,
         "skew": skew,
-        "low_outliers": _flow_or_word(low_outliers),
+        "low_outliers": low_outliers and table_options.number_or_word(low_outliers.lower()),
         "excluded_codes": _code_list(excluded_codes),
         "aep": [*(aep or ()), *filter(None, map(peak_aep, names))] or None,
     }
     options = {name: value for name, value in options.items() if value is not None}
-    reading: dict[str, Any] = {"date_format": date_format, "missing": _missing_codes(missing)}
-    columns = {"id": id_column, "date": date, "flow": flow}
+    reading = table_options.given(sheet, decimal, missing, encoding, delimiter)
+    reading |= {"id": id_column, "date": date, "flow": flow, "date_format": date_format}
 
     if daily_names or all(is_daily_file(path) for path in files_of_runs(files)):
         for_peaks = {"plot": plot, "table": table, "year": year, "codes": codes}
         _refuse_for_daily([*options, *(name for name, value in for_peaks.items() if value)])
-        source = _daily_source(files, sheet, decimal)
-        _print_daily(source, columns | reading, daily_names, site, water_year_start, level, form)
+        _print_daily(files, reading, daily_names, site, water_year_start, level, form)
         return
 
     settings = FrequencySettings(level=level, **options)
-    if table not in (None, *_TABLES):
-        raise InputError(f"There is no table {table}. {suggestion(table or '', _TABLES)}")
-    found = read_peaks(
-        files,
-        columns=PeakColumns(year=year, codes=codes, **columns),
-        first_month=water_year_start,
-        sheet=sheet,
-        decimal=decimal,
-        **reading,
-    )
+    if table is not None:
+        require_choice("--table", table, _TABLES)
+    found = read_peaks(files, year=year, codes=codes, water_year_start=water_year_start, **reading)
     wanted = _chosen_sites(site, [record.site_id for record in found.records])
     analyses = analyse([record for record in found.records if record.site_id in wanted], settings)
     _warn_of(found.notes, analyses, files)
     if plot:
         _write_plots(analyses, plot)
     _print_peaks(analyses, table, form)
-
-
-def _flow_or_word(text: str | None) -> float | str | None:
-    try:
-        return float(text or "")
-    except ValueError:
-        return text and text.lower()
-
-
-def _missing_codes(texts: list[str] | None) -> list[float | str | None]:
-    return [_flow_or_word(text) for text in texts or () if text]
 
 
 def _code_list(text: str | None) -> list[str] | None:
@@ -210,16 +193,8 @@ def _refuse_for_daily(options: Sequence[str]) -> None:
         )
 
 
-def _daily_source(files: list[Path], sheet: str | None, decimal: str | None) -> Any:
-    if sheet is None and decimal is None:
-        return files
-    if len(files) > 1:
-        raise InputError("With --sheet or --decimal, give one file of daily flows at a time.")
-    return sections.TableSource(files[0], sheet, decimal, None).read(["date"])
-
-
 def _print_daily(
-    source: Any,
+    files: list[Path],
     reading: Mapping[str, Any],
     names: Sequence[str],
     sites: list[str] | None,
@@ -229,16 +204,16 @@ def _print_daily(
 ) -> None:
     from regionalize.io.daily import read_daily
     from regionalize.records.daily_names import parse_statistic
-    from regionalize.records.daily_statistics import daily_statistics, statistics_table
+    from regionalize.records.daily_statistics import daily_statistics, results_table
 
     described = [parse_statistic(name) for name in names or _DAILY_STATISTICS]
-    flows = read_daily(source, **reading)
+    flows = read_daily(files, **reading)
     wanted = _chosen_sites(sites, [*flows.records, *flows.excluded])
     for site in sorted(wanted & flows.excluded.keys()):
         warn(f"{site} has no result: {flows.excluded[site]}")
     if any(name.kind == "high" for name in described):
         warn("These are daily mean flows: their highs are lower than instantaneous peaks.")
-    results = statistics_table(
+    results = results_table(
         result
         for site in sorted(wanted & flows.records.keys())
         for result in daily_statistics(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from regionalize.cli import sections
+from regionalize.cli import sections, table_options
 from regionalize.cli.printing import Format, FormatOption, warn
 from regionalize.errors import FitError, InputError, listing, suggestion
 from regionalize.formatting import counted
@@ -57,14 +57,16 @@ def histogram(
     table: Annotated[
         str | None, typer.Option(help="Print only quantiles, parameters, classes or normality.")
     ] = None,
-    sheet: sections.SheetOption = None,
-    decimal: sections.DecimalOption = None,
-    missing: sections.MissingOption = None,
+    sheet: table_options.Sheet = None,
+    decimal: table_options.Decimal = None,
+    missing: table_options.Missing = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Fit a density to a histogram by least squares (Grant, 1973)."""
-    source = sections.TableSource(file, sheet, decimal, missing)
-    samples, notes = _read(source, column, id_column, sample_size)
+    reading = table_options.given(sheet, decimal, missing, encoding, delimiter)
+    samples, notes = _read(file, reading, column, id_column, sample_size)
     if site is not None:
         if site not in samples:
             raise InputError(f"{file} has no site {site}. {suggestion(site, samples)}")
@@ -83,7 +85,7 @@ def histogram(
         "mixture_share": mixture_share,
         "level": level,
     }
-    fits = _fit_each(file, samples, options | ({"aeps": aep} if aep else {}))
+    fits = _fit_each(file, samples, options | ({"aep": aep} if aep else {}))
     if plot:
         from regionalize.io.figure_writer import write_figure
         from regionalize.report.plots.histogram_plot import histogram_figure
@@ -102,24 +104,30 @@ def histogram(
 
 
 def _read(
-    source: sections.TableSource, column: str | None, id_column: str | None, size: int | None
+    file: Path,
+    reading: Mapping[str, Any],
+    column: str | None,
+    id_column: str | None,
+    size: int | None,
 ) -> tuple[dict[str, FloatArray | Histogram], dict[str, str]]:
     """The sample of each site, and notes on some of them."""
     from regionalize.io import samples
     from regionalize.io.peaks.peak_files import read_peaks
     from regionalize.io.peaks.peak_formats import Layout, recognise
-    from regionalize.io.peaks.peak_table import EXPECTED_COLUMNS, PeakColumns
+    from regionalize.io.peaks.peak_table import EXPECTED_COLUMNS
+    from regionalize.io.tables.table_reader import read_table
 
-    if recognise(source.path)[0] in (Layout.TABLE, Layout.EMPTY):
-        cells = source.read([column] if column else [*samples.HISTOGRAM_COLUMNS, *EXPECTED_COLUMNS])
+    if recognise(file, encoding=reading.get("encoding"))[0] in (Layout.TABLE, Layout.EMPTY):
+        expect = [column] if column else [*samples.HISTOGRAM_COLUMNS, *EXPECTED_COLUMNS]
+        cells = read_table(file, expect=expect, **reading)
         if not samples.has_coded_peaks(cells, column):
             if years := samples.repeated_years(cells, id_column):
                 warn(
-                    f"{source.path} repeats the years {listing(years)}, and every row is fitted. "
+                    f"{file} repeats the years {listing(years)}, and every row is fitted. "
                     "If it holds several sites, name their column with --id."
                 )
             return samples.samples_by_site(cells, column=column, id_column=id_column, size=size), {}
-    peaks = read_peaks(source.path, columns=PeakColumns(id=id_column), **source.options())
+    peaks = read_peaks(file, id=id_column, **reading)
     return samples.peak_samples(peaks.records)
 
 

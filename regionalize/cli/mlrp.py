@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from regionalize.cli import sections
+from regionalize.cli import sections, table_options
 from regionalize.cli.printing import Format, FormatOption, warn
 from regionalize.errors import InputError
 
@@ -36,19 +36,24 @@ def mlrp(
             help="Print only data, statistics, correlations, coefficients, equations or residuals."
         ),
     ] = None,
-    sheet: sections.SheetOption = None,
-    decimal: sections.DecimalOption = None,
-    missing: sections.MissingOption = None,
+    sheet: table_options.Sheet = None,
+    decimal: table_options.Decimal = None,
+    missing: table_options.Missing = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Multiple linear regression with automatic deletion (HEC's MLRP)."""
     from regionalize.classic.mlrp import fit_mlrp
     from regionalize.io.mlrp_deck import read_mlrp_deck
-    from regionalize.io.observations import SITE_COLUMNS, YEAR_COLUMNS, observations
+    from regionalize.io.observations import YEAR_COLUMNS, observations
+    from regionalize.io.tables import id_columns
+    from regionalize.io.tables.table_reader import read_table
     from regionalize.regression.terms import variables_of
 
+    reading = table_options.given(sheet, decimal, missing, encoding, delimiter)
     if response is None:
-        if any((terms, id_column, keep_all, residuals, coefficients, sheet, decimal, missing)):
+        if any((terms, id_column, keep_all, residuals, coefficients, reading)):
             raise InputError(
                 "A deck takes its settings from its cards. If this is a table, give --response."
             )
@@ -56,8 +61,8 @@ def mlrp(
     else:
         predictors = sections.split_list(terms)
         variables = variables_of([response, *predictors])
-        cells = sections.TableSource(file, sheet, decimal, missing).read(variables)
-        id_column = id_column or cells.find(*SITE_COLUMNS, *YEAR_COLUMNS)
+        cells = read_table(file, expect=variables, **reading)
+        id_column = id_column or cells.find(*id_columns.OF_RECORDS, *YEAR_COLUMNS)
         fit = fit_mlrp(
             observations(cells, variables, id_column=id_column),
             response,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from regionalize.cli import table_options
 from regionalize.cli.printing import Format, FormatOption, print_table, warn
 
 
@@ -25,15 +26,18 @@ def predict(
     id_column: Annotated[str | None, typer.Option("--id", help="The column of site ids.")] = None,
     layer: Annotated[str | None, typer.Option(help="The layer, in a file with several.")] = None,
     crs: Annotated[str | None, typer.Option(help="The sites' coordinate system.")] = None,
-    missing: Annotated[
-        list[float] | None, typer.Option(help="A number that stands for no value; repeatable.")
-    ] = None,
+    sheet: table_options.Sheet = None,
+    decimal: table_options.Decimal = None,
+    missing: table_options.Missing = None,
+    encoding: table_options.Encoding = None,
+    delimiter: table_options.Delimiter = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Estimate flows at ungaged sites, with intervals and flags."""
     from regionalize.study.outputs.prediction_file import predict_for_file, write_predictions
 
-    options = {"id": id_column, "layer": layer, "crs": crs, "missing": tuple(missing or ())}
+    options = table_options.given(sheet, decimal, missing, encoding, delimiter)
+    options |= {"id": id_column, "layer": layer, "crs": crs}
     found = predict_for_file(run_dir, sites, options, model=model, level=level)
     for note in found.notes:
         warn(note.text)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,37 +15,8 @@ from regionalize.errors import InputError, suggestion
 if TYPE_CHECKING:
     import pandas as pd
 
-    from regionalize.io.tables.table import Table
-
 LevelOption = Annotated[float, typer.Option(help="The probability within the limits.")]
 PlotOption = Annotated[Path | None, typer.Option(help="Draw to this .png, .pdf or .svg file.")]
-SheetOption = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
-DecimalOption = Annotated[str | None, typer.Option(help="The decimal mark, where it is in doubt.")]
-MissingOption = Annotated[
-    list[str] | None, typer.Option(help="A code for no value, such as -999. May be repeated.")
-]
-
-
-@dataclass(frozen=True)
-class TableSource:
-    """A table's file, with the options that say how to read it."""
-
-    path: Path
-    sheet: str | None
-    decimal: str | None
-    missing: list[str] | None
-
-    def options(self) -> dict[str, Any]:
-        codes = [
-            float(code) if re.fullmatch(r"[-+]?\d+\.?\d*", code) else code
-            for code in self.missing or ()
-        ]
-        return {"sheet": self.sheet, "decimal": self.decimal, "missing": codes}
-
-    def read(self, expect: Sequence[str]) -> Table:
-        from regionalize.io.tables.table_reader import read_table
-
-        return read_table(self.path, expect=expect, **self.options())
 
 
 def split_list(texts: Iterable[str] | None, separator: str = ",") -> list[str]:

@@ -12,11 +12,11 @@ from scipy import ndimage
 
 from regionalize.arrays import BoolArray, FloatArray, IntArray
 from regionalize.demo.landscape import CELL_KM, SHAPE, Landscape, noise
+from regionalize.geodesy import WGS_84
 
 # In the middle of the Atlantic, where no basemap can pass it off as a real place.
 CRS = "EPSG:32624"
 GRID = Affine(1000 * CELL_KM, 0, 388_000, 0, -1000 * CELL_KM, 4_300_000)
-LONGITUDE_LATITUDE = "EPSG:4326"
 
 _REGIONS = ("Highlands", "Western Hills", "Eastern Hills", "Plains")
 # The surveyed border, as fractions of the grid east and south.
@@ -85,24 +85,24 @@ def soils(landscape: Landscape, random: np.random.Generator) -> gpd.GeoDataFrame
     outlines = _outlines(features.sieve(units.astype(np.int32), 30))
     clay = random.normal(32 - 18 * landscape.uplift.flat[outlines.index], 7).clip(3, 60)
     layer = gpd.GeoDataFrame({"clay_percent": clay.round(1)}, geometry=outlines.array)
-    return layer.to_crs(LONGITUDE_LATITUDE)
+    return layer.to_crs(WGS_84)
 
 
 def degrees(cells: IntArray) -> tuple[FloatArray, FloatArray]:
     """Longitude and latitude of cells' centres, by flat index."""
     rows, columns = np.divmod(cells, SHAPE[1])
-    to_degrees = Transformer.from_crs(CRS, LONGITUDE_LATITUDE, always_xy=True)
+    to_degrees = Transformer.from_crs(CRS, WGS_84, always_xy=True)
     return to_degrees.transform(*(GRID @ (columns + 0.5, rows + 0.5)))
 
 
 def on_geographic_grid(values: FloatArray) -> tuple[FloatArray, Affine]:
     """Smooth values on a coarser grid in degrees, as climate layers come."""
-    bounds = warp.transform_bounds(CRS, LONGITUDE_LATITUDE, *array_bounds(*SHAPE, GRID))
+    bounds = warp.transform_bounds(CRS, WGS_84, *array_bounds(*SHAPE, GRID))
     west, south, east, north = np.round(np.add(bounds, [-0.1, -0.1, 0.1, 0.1]), 1)
     grid = Affine(_RAIN_CELL_DEGREES, 0, west, 0, -_RAIN_CELL_DEGREES, north)
     width, height = ~grid @ (east, south)
     rows, columns = np.indices((round(height), round(width))) + 0.5
-    to_metres = Transformer.from_crs(LONGITUDE_LATITUDE, CRS, always_xy=True)
+    to_metres = Transformer.from_crs(WGS_84, CRS, always_xy=True)
     across, down = ~GRID @ to_metres.transform(*(grid @ (columns, rows)))
     return ndimage.map_coordinates(
         values, [down - 0.5, across - 0.5], order=1, mode="nearest"

@@ -14,9 +14,10 @@ from affine import Affine
 from regionalize.demo import geography
 from regionalize.demo.floods import simulate_floods, true_equations
 from regionalize.demo.gages import published_peaks, site_gages, site_ungaged
-from regionalize.demo.geography import CRS, GRID, LONGITUDE_LATITUDE
+from regionalize.demo.geography import CRS, GRID
 from regionalize.demo.landscape import FOREST, Landscape, make_landscape
 from regionalize.errors import InputError
+from regionalize.geodesy import WGS_84
 from regionalize.io.tables.table_writer import write_csv
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.names import peak_name
@@ -76,7 +77,7 @@ def _write_data(folder: Path, random: np.random.Generator) -> None:
         folder / "precipitation.tif",
         rain.round().astype(np.int16),
         rain_grid,
-        LONGITUDE_LATITUDE,
+        WGS_84,
         "mm",
     )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,17 @@ import pandas as pd
 
 from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
-from regionalize.io.daily_table import DATE_NAMES, ID_NAMES, Piece, daily_pieces, file_id
+from regionalize.io.daily_table import DATE_NAMES, Piece, daily_pieces, file_id
 from regionalize.io.file_lists import Paths, data_files
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.table import Table
-from regionalize.io.tables.table_reader import parse_table, read_table
-from regionalize.io.text import decode, is_workbook, read_bytes
+from regionalize.io.tables.table_reader import parse_table, read_table, require_table_options
+from regionalize.io.text import decode, is_binary_table, read_bytes
 from regionalize.io.usgs_json import feature_frame, is_json, parse_json
 from regionalize.records.daily import DailyRecord
 
 _NO_FLOWS = "no daily mean flows"
+_FRAME = "DataFrame"
 _USGS_DAILY = re.compile(r'_00060_00003|"timeSeries"|\bstatistic_id\b')
 
 
@@ -34,36 +36,45 @@ class DailyFlows:
 
 
 def read_daily(
-    source: Paths | Table,
+    source: Paths | pd.DataFrame,
     *,
     id: str | None = None,
     date: str | None = None,
     flow: str | None = None,
-    missing: Iterable[float | str] = (),
-    date_format: str | None = None,
+    **table_options: Any,
 ) -> DailyFlows:
     """Read NWIS RDB, WaterML JSON, Water Data GeoJSON, or long or wide tables.
 
-    The source is a file, a folder, several of either, or a table. A gage may be spread over
-    several files. One whose file gives no id is named for the file.
+    The source is a file, a folder, several of either, or a DataFrame. The keywords are the keys
+    of a study's [records]. A gage may be spread over several files. One whose file gives no id
+    is named for the file.
     """
-    missing = tuple(missing)
-    expect = [*filter(None, (id, date, flow)), *ID_NAMES, *DATE_NAMES, "year", "month", "day"]
+    require_table_options(table_options)
+    named = [name for name in (id, date, flow) if name]
+    expect = [*named, *id_columns.OF_DAYS, *DATE_NAMES, "year", "month", "day"]
+    sources: Iterable[tuple[str, Iterable[Table]]]
+    if isinstance(source, pd.DataFrame):
+        sources = [
+            (_FRAME, [Table.from_frame(source, _FRAME, decimal=table_options.get("decimal"))])
+        ]
+    else:
+        sources = ((str(p), _tables(p, expect, flow, table_options)) for p in data_files(source))
     pieces: dict[str, list[Piece]] = defaultdict(list)
     excluded = {}
-    for item in [source] if isinstance(source, Table) else data_files(source):
+    for name, tables in sources:
         found: list[Piece] = []
-        for table in [item] if isinstance(item, Table) else _tables(item, expect, flow):
+        for table in tables:
             declared = replace(
                 table,
-                missing=(*table.missing, *missing),
-                date_format=date_format or table.date_format,
+                missing=tuple(table_options.get("missing", ())),
+                decimal=table.decimal or table_options.get("decimal"),
+                date_format=table_options.get("date_format"),
             )
             found += daily_pieces(declared, id=id, date=date, flow=flow)
         for piece in found:
             pieces[piece.site_id].append(piece)
         if not found:
-            excluded[file_id(item.path if isinstance(item, Table) else str(item))] = _NO_FLOWS
+            excluded[file_id(name)] = _NO_FLOWS
 
     records = {}
     for site_id in sorted(pieces):
@@ -81,22 +92,22 @@ def is_daily_file(path: str | Path) -> bool:
     """Whether a file, or one of the first in a folder, holds daily values in a USGS layout."""
     for file in data_files(path)[:5]:
         content = read_bytes(file)
-        if not _is_binary(content) and _USGS_DAILY.search(decode(content, str(file)), 0, 2**20):
+        if not is_binary_table(content) and _USGS_DAILY.search(
+            decode(content, str(file)), 0, 2**20
+        ):
             return True
     return False
 
 
-def _is_binary(content: bytes) -> bool:
-    return is_workbook(content) or content.startswith(b"PAR1")
-
-
-def _tables(path: Path, expect: list[str], flow: str | None) -> Iterator[Table]:
+def _tables(
+    path: Path, expect: list[str], flow: str | None, options: Mapping[str, Any]
+) -> Iterator[Table]:
     """The tables in a file. An empty download has none."""
     content, name = read_bytes(path), str(path)
-    if _is_binary(content):
-        yield read_table(path, expect=expect)
+    if is_binary_table(content):
+        yield read_table(path, expect=expect, **options)
         return
-    text = decode(content, name)
+    text = decode(content, name, encoding=options.get("encoding"))
     if is_json(text):
         document = parse_json(text, name)
         is_waterml = "value" in document
@@ -104,17 +115,19 @@ def _tables(path: Path, expect: list[str], flow: str | None) -> Iterator[Table]:
         if len(frame):
             yield Table.from_frame(frame, name, decimal=".")
     elif re.search(r"^(?!\s*(#|$|No sites))", text, re.MULTILINE):
-        yield from _site_blocks(text, name, expect, flow)
+        yield from _site_blocks(text, name, expect, flow, options.get("delimiter"))
 
 
-def _site_blocks(text: str, name: str, expect: list[str], flow: str | None) -> Iterator[Table]:
+def _site_blocks(
+    text: str, name: str, expect: list[str], flow: str | None, delimiter: str | None
+) -> Iterator[Table]:
     """A table for each header of an RDB file, or the one table of any other text.
 
     Every site has columns of its own, so one table for all would grow with their square.
     """
     headers = list(re.finditer(r"^agency_cd\t.*", text, re.MULTILINE))
     if len(headers) < 2 or (flow and not any(flow in header[0].split() for header in headers)):
-        yield parse_table(text, name, expect=expect)
+        yield parse_table(text, name, expect=expect, delimiter=delimiter)
         return
     skipped = text.count("\n", 0, headers[0].start())
     for header, end in zip(headers, [*(one.start() for one in headers[1:]), None], strict=True):

@@ -11,16 +11,13 @@ import pandas as pd
 
 from regionalize.arrays import FloatArray
 from regionalize.errors import InputError, listing
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.cell_text import loose_name
 from regionalize.io.tables.table import Table
 from regionalize.io.usgs_json import plain_ids
 
 DISCHARGE, DAILY_MEAN, CUBIC_FEET = "00060", "00003", "ft3/s"
 USGS_NO_VALUE = -999999
-ID_NAMES = (
-    *("site_no", "site_id", "monitoring_location_id", "gage_id", "gauge_id", "station_id"),
-    *("station_number", "site_number", "staid", "station", "site", "gage", "gauge"),
-)
 DATE_NAMES = ("date", "datetime", "dates", "time")
 
 _FLOW_NAME = re.compile(
@@ -54,7 +51,7 @@ def daily_pieces(
     if table.find("peak_va", "peak_since"):
         raise InputError(f"{table.path} holds annual peaks, not daily flows.")
     table = _mean_discharge_rows(table)
-    id_column = table.require(id) if id else table.find(*ID_NAMES)
+    id_column = table.require(id) if id else table.find(*id_columns.OF_DAYS)
     days, date_columns = _days(table, date)
     others = [name for name in table.columns if name not in (id_column, *date_columns)]
     named = [table.require(flow)] if flow else _flow_columns(table, others)

@@ -18,9 +18,9 @@ from filelock import FileLock, Timeout
 
 from regionalize.errors import InputError, listing
 from regionalize.io import waterdata_client as client
-from regionalize.io.daily_table import ID_NAMES
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.table_reader import parse_table, read_table
-from regionalize.io.text import decode, is_workbook, read_bytes
+from regionalize.io.text import decode, is_binary_table, read_bytes
 
 _CACHE = ".fetch-cache"
 _OUTPUTS = {"sites": "sites.geojson", "peaks": "peaks.geojson", "daily": "daily"}
@@ -84,8 +84,8 @@ def fetch(
 def read_gage_list(path: str | Path) -> list[str]:
     """Ids from a table with a column of them, or from a text that holds nothing else."""
     content = read_bytes(path)
-    if is_workbook(content):
-        table = read_table(path, expect=ID_NAMES)
+    if is_binary_table(content):
+        table = read_table(path, expect=id_columns.OF_SITES)
     else:
         text = decode(content, str(path))
         words = re.findall(r"[^\s,;\"']+", re.sub("#.*", "", text))
@@ -93,8 +93,8 @@ def read_gage_list(path: str | Path) -> list[str]:
             raise InputError(f"{path} lists no gages. Put a site number on each line.")
         if all(re.fullmatch(r"\w+-\w+|\d+", word) for word in words):
             return words
-        table = parse_table(text, str(path), expect=ID_NAMES)
-    return table.ids(table.require(*ID_NAMES, "id")).tolist()
+        table = parse_table(text, str(path), expect=id_columns.OF_SITES)
+    return table.ids(table.require(*id_columns.OF_SITES)).tolist()
 
 
 def _location(gage: str) -> str:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from regionalize.errors import InputError, suggestion
 from regionalize.io.text import read_text
-from regionalize.prediction.domain import Domain, Network
-from regionalize.prediction.model import Model, StatisticModel
+from regionalize.prediction.domain import Domain, GageNetwork
+from regionalize.prediction.model import Model, StatisticModel, Transfer
 from regionalize.regression.model import PREDICTORS
 from regionalize.regression.retransformation import BiasCorrection
 from regionalize.regression.transform import Transform
@@ -98,6 +98,7 @@ def _model_json(model: Model) -> dict[str, Any]:
         "transform": model.transform,
         "rising": model.rising,
         "repair_order": model.repair_order,
+        "transfer": model.transfer,
         "statistics": statistics,
         "network": model.network and vars(model.network),
     }
@@ -106,12 +107,15 @@ def _model_json(model: Model) -> dict[str, Any]:
 def _model(name: str, data: Mapping[str, Any]) -> Model:
     if data["transform"] not in get_args(Transform):
         raise ValueError(f"{data['transform']} is not a transformation")
+    if (transfer := data.get("transfer", "regression")) not in get_args(Transfer):
+        raise ValueError(f"{transfer} is not a kind of transfer")
     statistics = {key: _statistic(part) for key, part in data["statistics"].items()}
-    network = data["network"] and Network(
+    network = data["network"] and GageNetwork(
         *(np.array(data["network"][axis], float) for axis in ("longitude", "latitude"))
     )
     rising = tuple(tuple(key for key in group if key in statistics) for group in data["rising"])
-    return Model(name, statistics, data["transform"], network, rising, bool(data["repair_order"]))
+    repair = bool(data["repair_order"])
+    return Model(name, statistics, data["transform"], network, rising, repair, transfer)
 
 
 def _statistic(data: Mapping[str, Any]) -> StatisticModel:

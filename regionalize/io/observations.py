@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from regionalize.errors import InputError
-from regionalize.io.daily_table import ID_NAMES
 from regionalize.io.tables.table import Table
 
 YEAR_COLUMNS = ("water_year", "year", "wy")
-SITE_COLUMNS = (*ID_NAMES, "station_no", "id")
 
 
 def observations(table: Table, variables: Sequence[str], *, id_column: str | None) -> pd.DataFrame:

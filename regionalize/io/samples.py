@@ -8,12 +8,12 @@ from regionalize.arrays import FloatArray
 from regionalize.errors import FitError, InputError, listing
 from regionalize.formatting import counted
 from regionalize.io.observations import (
-    SITE_COLUMNS,
     YEAR_COLUMNS,
     checked_numbers,
     refuse_summary_rows,
 )
 from regionalize.io.peaks.waterdata_peaks import is_waterdata_peaks
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.table import Table
 from regionalize.records.annual import exclusions, systematic_series
 from regionalize.records.frequency_settings import FrequencySettings
@@ -31,7 +31,7 @@ def samples_by_site(
     A column of site ids is looked for even if none is named, so sites are never pooled unawares.
     """
     refuse_summary_rows(table)
-    id_column = table.require(id_column) if id_column else table.find(*SITE_COLUMNS)
+    id_column = table.require(id_column) if id_column else table.find(*id_columns.OF_RECORDS)
     grouped = column is None and all(table.find(name) for name in HISTOGRAM_COLUMNS)
     if size is not None and not grouped:
         raise InputError(
@@ -51,7 +51,7 @@ def repeated_years(table: Table, id_column: str | None) -> list[str]:
     """Years that one site has twice: a sign that the table mixes several series."""
     year, site = (
         table.find(*YEAR_COLUMNS),
-        table.find(*([id_column] if id_column else SITE_COLUMNS)),
+        table.find(*([id_column] if id_column else id_columns.OF_RECORDS)),
     )
     if year is None:
         return []

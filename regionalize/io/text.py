@@ -76,6 +76,14 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"\xd0\xcf\x11\xe0")
 
 
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1") and b"\x00" in content
+
+
+def is_binary_table(content: bytes) -> bool:
+    return is_workbook(content) or is_parquet(content)
+
+
 def decode(content: bytes, name: str, *, encoding: str | None = None) -> str:
     """Text from bytes. A byte-order mark outranks `encoding`, which outranks detection."""
     marked = (codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark))

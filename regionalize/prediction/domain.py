@@ -64,7 +64,7 @@ class Domain:
 
 
 @dataclass(frozen=True)
-class Network:
+class GageNetwork:
     """Where the gages are. A site is far when it is twice as isolated as 99% of the gages."""
 
     longitude: FloatArray

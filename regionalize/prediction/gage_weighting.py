@@ -99,13 +99,13 @@ def weight_near_gage(
     gage_regression: ArrayLike,
     gage_regression_variance: ArrayLike,
     gage_area: ArrayLike,
-    exponent: ArrayLike | None = None,
+    ratio: ArrayLike | None = None,
 ) -> Weighted:
     """Q = f Qr + (1 - f) Qt, with f = 2 |Ag - Au| / Ag, for a site on a gaged stream.
 
-    Qt is the gage's weighted estimate carried to the site: by the ratio of the two regression
-    estimates or, given an `exponent`, by that power of the ratio of areas. Where the areas differ
-    by half or more, or the donor is NaN, the regression stands alone.
+    Qt is the gage's weighted estimate times `ratio`, such as (Au / Ag)^b, which by default is the
+    ratio of the two regression estimates. Where the areas differ by half or more, or the donor is
+    NaN, the regression stands alone.
 
     The variance is first order. It takes the regression's errors at the two places to have the
     correlation 1 - f, which is what makes these weights the best ones. It runs from the weighted
@@ -116,10 +116,11 @@ def weight_near_gage(
     )
     donor = weight_at_gage(gage, gage_variance, at_gage, of_model_at_gage)
     usable = (donor.gage_weight > 0) & (at_gage > 0) & (modelled > 0)
+    usable &= ratio is None or np.asarray(ratio, float) > 0
     share = np.where(usable, _transfer_share(here, there), 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         by_model = modelled / at_gage
-        ratio = by_model if exponent is None else (here / there) ** np.asarray(exponent, float)
+        ratio = by_model if ratio is None else np.asarray(ratio, float)
         estimate = (1 - share) * modelled + share * ratio * donor.estimate
         weight = share * donor.gage_weight
         variance = (

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from regionalize.arrays import FloatArray, IntArray
-from regionalize.prediction.domain import Domain, Network
+from regionalize.prediction.domain import Domain, GageNetwork
 from regionalize.regression.estimates import Estimates, Flag
 from regionalize.regression.fit import Fit, Predictor
 from regionalize.regression.regions.regional_equations import RegionalEquations
@@ -18,6 +18,7 @@ from regionalize.regression.transform import Transform, untransformed
 
 DEFAULT_LEVEL = 0.9
 ORDER_TOLERANCE = 1e-9
+Transfer = Literal["regression", "area-ratio"]
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,12 @@ class Model:
     name: str
     statistics: dict[str, StatisticModel]
     transform: Transform = "log10"
-    network: Network | None = None
+    network: GageNetwork | None = None
     rising: tuple[tuple[str, ...], ...] = ()
     """Groups of statistics, each in the order in which flows must rise."""
     repair_order: bool = False
+    transfer: Transfer = "regression"
+    """What carries a gage's estimate along its stream: all of the terms, or the area alone."""
 
     @classmethod
     def from_fits(
@@ -73,7 +76,7 @@ class Model:
         }
         groups = (tuple(name for name in group if name in fits) for group in rising)
         ordered = tuple(group for group in groups if len(group) > 1)
-        return cls(name, statistics, transform, Network.of_gages(gages), ordered, repair_order)
+        return cls(name, statistics, transform, GageNetwork.of_gages(gages), ordered, repair_order)
 
     @property
     def variables(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regionalize.arrays import FloatArray
+from regionalize.choices import require_level
 from regionalize.errors import InputError, listing, suggestion
 from regionalize.formatting import significant
 from regionalize.prediction.domain import Domain
@@ -32,8 +33,7 @@ def predict_published(
     As in NSS, a basin in several regions takes each one's equation with the whole basin's
     attributes, and the flows and their bounds are averaged by area.
     """
-    if not 0 < level < 1:
-        raise InputError(f"The interval level is {level:g}. Give a fraction, such as 0.9.")
+    require_level(level)
     shares = _shares(published, sites)
     tables = {}
     for statistic in published.statistics:

@@ -19,7 +19,7 @@ from regionalize.prediction.gage_weighting import (
 )
 from regionalize.prediction.model import Model
 from regionalize.regression.transform import change_per_log10, untransformed
-from regionalize.sites import AREA, SITE_ID
+from regionalize.sites import AREA, AREA_MI2, SITE_ID
 
 TERRAIN_AREA = "terrain_area_km2"
 DONOR = "donor"
@@ -101,6 +101,11 @@ def weighted_near_gages(
     donor = chosen[near]
     used, which = np.unique(donor, return_inverse=True)
     at_gages = _regression(model, statistic, donors.sites.iloc[used], donors.sites.index[used])
+    ratio = None
+    if model.transfer == "area-ratio":
+        resized = _resized(donors.sites.iloc[donor], areas[near] / donor_areas[donor])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = _regression(model, statistic, resized, resized.index)[0] / at_gages[0][which]
     best = weight_near_gage(
         *_regression(model, statistic, sites.iloc[near], donors.sites.index[donor]),
         areas[near],
@@ -109,6 +114,7 @@ def weighted_near_gages(
         gage_regression=at_gages[0][which],
         gage_regression_variance=at_gages[1][which],
         gage_area=donor_areas[donor],
+        ratio=ratio,
     )
     helped = best.gage_weight > 0
     for name, values in (_columns(model, best, level) | {DONOR: donor}).items():
@@ -127,6 +133,13 @@ def weighted_at_sites(
     ids = np.array([*donors.sites.index, ""], object)
     table[DONOR] = pd.array(ids[table[DONOR]], dtype="str")
     return table.sort_index(kind="stable").reset_index(drop=True)
+
+
+def _resized(gages: pd.DataFrame, factors: FloatArray) -> pd.DataFrame:
+    """Basins like the gages' in all but area. In a power law their flows are (Au / Ag)^b times."""
+    return gages.assign(
+        **{name: gages[name] * factors for name in (AREA, AREA_MI2) if name in gages}
+    )
 
 
 def _regression(

@@ -11,7 +11,11 @@ from regionalize.records.annual import AnnualRows
 from regionalize.records.censoring import censoring_threshold, require_enough
 from regionalize.records.ema import LOWEST_SKEW, Moments, expected_moments
 from regionalize.records.ema_covariance import Perception, censoring_determinant_ratio
-from regionalize.records.ema_uncertainty import Sampling, information_ratio, quantile_uncertainty
+from regionalize.records.ema_uncertainty import (
+    RecordSampling,
+    information_ratio,
+    quantile_uncertainty,
+)
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.records.frequency_settings import FrequencySettings
 from regionalize.records.pearson3 import frequency_factor
@@ -29,7 +33,7 @@ class StationFit(NamedTuple):
 
     lower: FloatArray
     upper: FloatArray
-    sampling: Sampling
+    sampling: RecordSampling
     moments: Moments
     skew_mse: float
     pseudo_years: float
@@ -56,7 +60,7 @@ def fit_station(rows: AnnualRows, choices: Choices, *, keep_missing_years: bool)
         seen_from, seen_to = np.append(seen_from, unknown), np.append(seen_to, unknown)
 
     tested = choices.low_outliers == "mgbt" and bool(low.any())
-    sampling = Sampling(Perception.of(seen_from, seen_to), tested_outliers=tested)
+    sampling = RecordSampling(Perception.of(seen_from, seen_to), tested_outliers=tested)
     moments = expected_moments(lower, upper)
     mse = float(sampling.skew_mse(np.array([moments]))[0])
     gaged = int(rows.gaged.sum())

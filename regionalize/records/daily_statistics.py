@@ -17,7 +17,7 @@ from regionalize.records.daily_estimators import (
     n_day_flow,
 )
 from regionalize.records.daily_names import StatisticName, parse_statistic
-from regionalize.records.extension import Extension, Method, extend_record
+from regionalize.records.extension import ExtendedRecord, Method, extend_record
 from regionalize.records.levels import upper_probability
 from regionalize.sites import join_flags
 
@@ -54,7 +54,7 @@ def daily_statistics(
     return [_statistic(record, name, periods, index, extend, min_years, level) for name in wanted]
 
 
-def statistics_table(results: Iterable[DailyStatistic]) -> pd.DataFrame:
+def results_table(results: Iterable[DailyStatistic]) -> pd.DataFrame:
     """A row for each result."""
     rows = [
         [*(getattr(result, column) for column in _COLUMNS), join_flags(*result.notes)]
@@ -84,7 +84,7 @@ def _statistic(
     name: StatisticName,
     periods: Callable[[DailyRecord, StatisticName], Periods],
     index: DailyRecord | None,
-    extend: Callable[[pd.Series, pd.Series], Extension],
+    extend: Callable[[pd.Series, pd.Series], ExtendedRecord],
     min_years: int,
     level: float,
 ) -> DailyStatistic:

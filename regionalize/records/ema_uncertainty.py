@@ -33,7 +33,7 @@ class Uncertainty(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sampling:
+class RecordSampling:
     """How a record samples its distribution, and what else informs its skew.
 
     `tested_outliers` says that the multiple Grubbs-Beck test censored a year. `regional_mse` is
@@ -65,7 +65,7 @@ class Sampling:
 
 
 def quantile_uncertainty(
-    moments: FloatArray, sampling: Sampling, aep: FloatArray, *, level: float
+    moments: FloatArray, sampling: RecordSampling, aep: FloatArray, *, level: float
 ) -> Uncertainty:
     """Variances and two-sided limits of the log quantiles.
 
@@ -89,7 +89,7 @@ def quantile_uncertainty(
 
 
 def information_ratio(
-    moments: FloatArray, sampling: Sampling, aep: FloatArray, *, station_share: float
+    moments: FloatArray, sampling: RecordSampling, aep: FloatArray, *, station_share: float
 ) -> FloatArray:
     """The length of complete record that gives each quantile the same first-order variance."""
     skew = moments[2]
@@ -109,7 +109,7 @@ def information_ratio(
 
 
 def _uncertainty(
-    moments: FloatArray, sampling: Sampling, aep: FloatArray, level: float
+    moments: FloatArray, sampling: RecordSampling, aep: FloatArray, level: float
 ) -> Uncertainty:
     (grid,), (weight,), matched = _grids(moments[None], sampling)
     inner_grids, inner_weights, inner_matched = _grids(grid, sampling)
@@ -136,7 +136,9 @@ def _student_quantile(freedom: FloatArray, probability: float) -> FloatArray:
     return np.where(freedom > NORMAL_FREEDOM, approximate, special.stdtrit(freedom, probability))
 
 
-def _grids(moments: FloatArray, sampling: Sampling) -> tuple[FloatArray, FloatArray, BoolArray]:
+def _grids(
+    moments: FloatArray, sampling: RecordSampling
+) -> tuple[FloatArray, FloatArray, BoolArray]:
     held = _held(moments)
     factor, matched = covariance_factor(held, sampling.perception)
     if sampling.regional_mse is not None:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from regionalize.arrays import FloatArray
-from regionalize.errors import FitError, InputError, listing, suggestion
+from regionalize.choices import require_choice
+from regionalize.errors import FitError, listing
 from regionalize.formatting import counted
 from regionalize.records.yearly import by_year
 
@@ -22,7 +23,7 @@ _SHORTEST_OVERLAP = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Extension:
+class ExtendedRecord:
     """A record with estimated years added: log10(flow) = intercept + slope log10(index flow).
 
     `equivalent_years` is the length of an observed record that is as precise: use it, not the
@@ -50,15 +51,14 @@ def extend_record(
     method: Method = "move3",
     min_overlap: int = 10,
     min_correlation: float = 0.8,
-) -> Extension:
+) -> ExtendedRecord:
     """Estimate the years that an index gage has and a short record lacks.
 
     "move1" keeps the mean and variance of the concurrent years. "move3" gives the whole series
     the Matalas-Jacobs mean and variance. "bulletin17c" does the same with only as many years, the
     latest, as the index gage is worth, so that the result can be fitted like an observed record.
     """
-    if method not in get_args(Method):
-        raise InputError(f"No extension method {method!r}. {suggestion(method, get_args(Method))}")
+    require_choice("method", method, get_args(Method))
     short, index = by_year(short, "The short record"), by_year(index, "The index record")
     shared, added = index.index.intersection(short.index), index.index.difference(short.index)
     _check_records(short, index, shared.size, added.size, max(min_overlap, _SHORTEST_OVERLAP))
@@ -93,7 +93,7 @@ def extend_record(
     if beyond := int(np.sum((x_added < x.min()) | (x_added > x.max()))):
         notes.append(f"{beyond} of them beyond the range of the concurrent years")
     unshared = short.size - y.size
-    return Extension(
+    return ExtendedRecord(
         flows=flows,
         estimated=pd.Series(flows.index.isin(added), flows.index),
         method=method,

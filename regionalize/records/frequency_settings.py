@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
-from regionalize.errors import InputError, suggestion
+from regionalize.choices import require_choice, require_level
+from regionalize.errors import InputError
 from regionalize.records.histogram import Distribution
-from regionalize.records.names import peak_name
+from regionalize.records.names import STANDARD_AEP, peak_name
 
 Method = Literal["bulletin-17c", "moments", "histogram"]
 SkewOption = Literal["station", "weighted", "regional"]
@@ -36,7 +37,6 @@ CODES = {
 }
 EXCLUDED_CODES = ("3", "6", "C", "O")
 REGULATED_CODES = ("6", "C")
-STANDARD_AEP = (0.5, 0.2, 0.1, 0.04, 0.02, 0.01, 0.005, 0.002)
 LARGEST_REGIONAL_SKEW = 3.0
 
 
@@ -68,28 +68,31 @@ class FrequencySettings:
         if self.excluded_codes is not None:
             codes = tuple(str(code).capitalize() for code in self.excluded_codes)
             object.__setattr__(self, "excluded_codes", codes)
-        _check_choice("method", self.method, get_args(Method))
-        _check_choice("skew", self.skew, get_args(SkewOption))
-        _check_choice("weighting", self.weighting, get_args(Weighting))
-        _check_choice("distribution", self.distribution, get_args(Distribution))
+        require_choice("method", self.method, get_args(Method))
+        for key, hint in (
+            ("skew", SkewOption),
+            ("weighting", Weighting),
+            ("distribution", Distribution),
+        ):
+            if (value := getattr(self, key)) is not None:
+                require_choice(key, value, get_args(hint))
         if self.distribution and self.method != "histogram":
             raise InputError(
                 f"The {self.method} method always fits log-Pearson III. "
                 "Choose the histogram method, or give no distribution."
             )
         for code in self.excluded_codes or ():
-            _check_choice("peak code", code, tuple(CODES))
+            require_choice("A peak code", code, CODES)
         names = [peak_name(aep) for aep in self.aep]
         if not names or len(set(names)) < len(names):
             raise InputError("Give at least one exceedance probability, and each only once.")
-        if not 0 < self.level < 1:
-            raise InputError(f"The confidence level is {self.level:g}. Write 90 percent as 0.9.")
+        require_level(self.level)
         self._check_low_outliers()
         self._check_regional_skew()
 
     def _check_low_outliers(self) -> None:
         if isinstance(self.low_outliers, str):
-            _check_choice("low-outlier test", self.low_outliers, ("mgbt", "none"))
+            require_choice("low_outliers", self.low_outliers, ("mgbt", "none"))
         elif self.low_outliers is not None and not 0 <= self.low_outliers < math.inf:
             raise InputError(f"The low-outlier threshold is {self.low_outliers:g}. Give a flow.")
 
@@ -111,8 +114,3 @@ class FrequencySettings:
             )
         if self.method == "histogram":
             raise InputError("The histogram method has no skew to weight. Give no regional skew.")
-
-
-def _check_choice(what: str, value: Any, known: tuple[str, ...]) -> None:
-    if value is not None and value not in known:
-        raise InputError(f"There is no {what} {value!r}. {suggestion(str(value), known)}")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from regionalize.arrays import FloatArray
-from regionalize.errors import InputError
+from regionalize.choices import require_level
 
 
 def upper_probability(level: float) -> float:
@@ -16,8 +16,7 @@ def upper_probability(level: float) -> float:
     >>> upper_probability(0.9)
     0.95
     """
-    if not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
+    require_level(level)
     return (1 + level) / 2
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from regionalize.errors import InputError
 
+STANDARD_AEP = (0.5, 0.2, 0.1, 0.04, 0.02, 0.01, 0.005, 0.002)
 _PEAK_NAME = re.compile(r"PK([0-9]+(?:_[0-9]+)?)AEP", re.IGNORECASE)
 
 

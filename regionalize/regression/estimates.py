@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from regionalize.arrays import FloatArray, IntArray
-from regionalize.errors import InputError
+from regionalize.choices import require_level
 
 
 class Flag(IntFlag):
@@ -74,8 +74,7 @@ class Estimates:
         self, level: float, *, variance: FloatArray | None = None
     ) -> tuple[FloatArray, FloatArray]:
         """The prediction interval (equation 50), or that of another `variance` (equation 48)."""
-        if not 0 < level < 1:
-            raise InputError(f"The interval level is {level:g}. Give a fraction, such as 0.9.")
+        require_level(level)
         variance = self.variance if variance is None else variance
         return self._quantile((1 - level) / 2, variance), self._quantile((1 + level) / 2, variance)
 

@@ -18,7 +18,6 @@ class CensoredSolution:
     coefficients: FloatArray
     covariance: FloatArray
     variance: float
-    log_likelihood: float
 
 
 @dataclass(frozen=True)
@@ -57,12 +56,12 @@ def solve_censored(
     if not scatter > 1e-9 * np.abs(response).max():
         raise FitError("The terms fit the nonzero flows exactly. Use fewer terms, or more gages.")
     parameters = _maximize(objective, np.append(start, 1) / scatter)
-    value, _, information = objective(parameters)
+    information = objective(parameters)[2]
     sigma = 1 / parameters[-1]
     coefficients = sigma * back @ parameters[:-1]
     jacobian = sigma * np.column_stack([back, -coefficients])
     covariance = jacobian @ np.linalg.solve(information, jacobian.T)
-    return CensoredSolution(coefficients, covariance, float(sigma**2), float(value))
+    return CensoredSolution(coefficients, covariance, float(sigma**2))
 
 
 def solve_logistic(design: FloatArray, outcomes: BoolArray) -> LogisticSolution:

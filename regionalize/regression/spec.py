@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, cast, get_args
 
+from regionalize.choices import require_choices
 from regionalize.errors import InputError
-from regionalize.regression.choices import require_choices
 from regionalize.regression.local.neighbours import Influence
 from regionalize.regression.regions.subregions import RegionStyle
 from regionalize.regression.retransformation import CorrectionMethod
@@ -12,12 +12,11 @@ from regionalize.regression.sample import Sample
 from regionalize.regression.search.selection_settings import Selection
 from regionalize.regression.terms import parse_term, variables_of
 from regionalize.regression.transform import LOG_BASES, Transform
-from regionalize.regression.weighting import LeastSquares, Weighting
+from regionalize.regression.weighting import LeastSquares, Weighting, weight_terms
 
 Method = Literal[LeastSquares, "spatial-gls", "kendall-theil", "index-flood"]
 
 DEFAULT_INDEX = "PK50AEP"
-_NAMED_WEIGHTS = (None, "tasker", "variance", "record-length")
 
 
 @dataclass(frozen=True)
@@ -59,8 +58,7 @@ class ModelSpec:
     @property
     def variables(self) -> tuple[str, ...]:
         """Every attribute that a gage needs to take part."""
-        named = self.weights in _NAMED_WEIGHTS
-        return variables_of(self.all_terms if named else (*self.all_terms, str(self.weights)))
+        return variables_of((*self.all_terms, *weight_terms(self.weights)))
 
     @property
     def is_least_squares(self) -> bool:
@@ -76,10 +74,6 @@ class ModelSpec:
         """Whether an estimate depends on where the site is."""
         by_distance = self.influence is not None and self.influence.kind != "predictor"
         return by_distance or self.method == "spatial-gls" or self.propose_regions is not None
-
-    @property
-    def allows_zeros(self) -> bool:
-        return self.zeros is not None or self.response not in LOG_BASES
 
     def weighting(self, sample: Sample) -> Weighting:
         """The model's own least squares, or the one that its search or its index is fitted by."""
@@ -100,8 +94,8 @@ class ModelSpec:
             for place, term in enumerate(terms):
                 if steps[place] in steps[:place]:
                     raise InputError(f"The model lists {term} twice. Keep one.")
-        if self.weights not in _NAMED_WEIGHTS:
-            parse_term(str(self.weights))
+        for term in weight_terms(self.weights):
+            parse_term(term)
         for key, above in (
             ("min_region_gages", 1),
             ("propose_regions", 1),

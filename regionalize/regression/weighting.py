@@ -15,6 +15,11 @@ from regionalize.regression.terms import parse_term
 LeastSquares = Literal["ols", "wls", "gls", "gls-skew"]
 
 
+def weight_terms(weights: str | None) -> tuple[str, ...]:
+    """The term that gives each gage's weight, unless the weights are of a named kind."""
+    return () if weights in (None, "tasker", "variance", "record-length") else (str(weights),)
+
+
 @dataclass(frozen=True)
 class Weighting:
     """A least-squares method."""

@@ -16,6 +16,7 @@ from regionalize.sites import (
     AREA_MI2,
     CENTROID,
     OUTLET,
+    PUBLISHED_AREA,
     REGION,
     REGION_SHARE_PREFIX,
     join_flags,
@@ -29,7 +30,7 @@ from regionalize.study.basin_attributes import (
 from regionalize.study.inputs.attribute_layers import read_regions
 from regionalize.study.inputs.gage_table import gage_points
 from regionalize.study.inputs.plausibility import AREA_TOLERANCE, area_mismatches
-from regionalize.study.inputs.site_files import PUBLISHED_AREA, SiteFile
+from regionalize.study.inputs.site_files import SiteFile
 from regionalize.study.settings.base import Section
 from regionalize.study.settings.inputs import Attribute, Regions
 from regionalize.study.settings.terrain import TerrainSettings

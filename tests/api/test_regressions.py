@@ -110,4 +110,4 @@ def test_row_numbers_are_never_taken_for_ids(small, gages):
         small.peaks, regionalize.FrequencySettings(method="moments")
     )
     with pytest.raises(regionalize.InputError, match="need ids"):
-        regionalize.sampling_covariance(floods, small.gages.rename(columns={"site_no": "gage"}))
+        regionalize.sampling_covariance(floods, small.gages.rename(columns={"site_no": "label"}))

@@ -205,7 +205,7 @@ def test_gaps_extrapolation_and_negative_limits_are_noted():
     [
         ({"known": {"snwo": 31}}, "Did you mean snow"),
         ({"known": {"snow": "deep"}}, "must be a number"),
-        ({"level": 90}, "between 0 and 1"),
+        ({"level": 90}, "level is 90"),
         ({"eliminate": ["rain"]}, "cannot be eliminated"),
         ({"total": True, "known": {}}, "two or more responses"),
         ({"total": True, "known": {}, "response": ["runoff", "ln(runoff + 1)"]}, "logarithm"),

@@ -84,3 +84,18 @@ def test_predict_takes_a_model_a_level_and_a_file_to_write(small, command, sites
         "predict", small.out, small.folder / "basins.gpkg", "--out", out.with_suffix(".gpkg")
     )
     assert "already exists" in again.err
+
+
+def test_predict_takes_the_settings_that_a_doubtful_table_needs(small, command, sites):
+    def estimates(text, *options):
+        sites.write_bytes(text.encode("cp1251"))
+        return command("predict", small.out, sites, "--format", "csv", *options)
+
+    clean = estimates("site_id,area_km2,rain_mm\nA,100,1050\nB,100,\n")
+    doubtful = "site_id;area_km2;rain_mm\nA;100;1.050\nB;100;M\n"
+    assert "Set decimal" in estimates(doubtful, "--missing", "M").err
+    assert estimates(doubtful, "--missing", "M", "--decimal", ",").out == clean.out != ""
+    named = estimates(
+        "site_id:area_km2:rain_mm\nЮж:100:800\n", "--encoding", "cp1251", "--delimiter", ":"
+    )
+    assert "\nЮж,main" in named.out

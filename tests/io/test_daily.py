@@ -7,7 +7,6 @@ import pytest
 
 from regionalize.errors import InputError
 from regionalize.io.daily import is_daily_file, read_daily
-from regionalize.io.tables.table import Table
 
 
 def block(site, columns, *rows):
@@ -71,7 +70,7 @@ def test_long_and_wide_tables(file, text):
 
 def test_a_table_in_memory():
     frame = pd.DataFrame({"when": pd.date_range("1850-01-01", periods=2), "g": "A", "x": [1, 2]})
-    found = read_daily(Table.from_frame(frame, "flows"), id="g", date="when", flow="x")
+    found = read_daily(frame, id="g", date="when", flow="x")
     assert flows_of(found) == {"A": [1, 2]}
 
 
@@ -137,3 +136,11 @@ def test_the_usgs_samples(data):
     assert all(map(is_daily_file, paths))
     assert not is_daily_file(folder / "nwis-peak-rdb")
     assert not is_daily_file(folder / "waterdata-ogc" / "peaks.geojson")
+
+
+def test_table_settings_apply_to_every_file(tmp_path):
+    for site in ("01", "02"):
+        (tmp_path / f"{site}.csv").write_text("date;flow\n2001-01-01;1.200\n")
+    assert flows_of(read_daily(tmp_path, decimal=",")) == {"01": [1200], "02": [1200]}
+    with pytest.raises(InputError, match="Did you mean decimal"):
+        read_daily(tmp_path, decimals=",")

@@ -24,7 +24,7 @@ def test_where_one_estimate_is_missing_the_other_stands():
 
 
 def test_the_published_rule_by_hand():
-    by_area = weight_near_gage(2500, 0.03, 120, **DONOR, exponent=0.7)
+    by_area = weight_near_gage(2500, 0.03, 120, **DONOR, ratio=1.2**0.7)
     assert by_area.estimate == pytest.approx(0.4 * 2500 + 0.6 * 1.2**0.7 * AT_GAGE)
     by_model = weight_near_gage(2500, 0.03, 120, **DONOR)
     assert by_model.estimate == pytest.approx(2500 * (0.4 + 0.6 * AT_GAGE / 2000))

@@ -8,7 +8,7 @@ from scipy import stats
 from regionalize.errors import InputError
 from regionalize.io.daily import read_daily
 from regionalize.records.daily import DailyRecord
-from regionalize.records.daily_statistics import daily_statistics, statistics_table
+from regionalize.records.daily_statistics import daily_statistics, results_table
 
 NAMES = ["QA", "Q2", "Q10", "D5", "D95", "7Q10", "M30D2Y", "V3D25Y"]
 
@@ -84,8 +84,8 @@ def test_a_drought_across_october_counts_once(record):
 
 
 def test_units_scale_values_and_leave_variances(record):
-    feet = statistics_table(daily_statistics(record, NAMES))
-    metres = statistics_table(daily_statistics(replace(record, flows=record.flows / 35.3), NAMES))
+    feet = results_table(daily_statistics(record, NAMES))
+    metres = results_table(daily_statistics(replace(record, flows=record.flows / 35.3), NAMES))
     assert metres["value"].to_numpy() * 35.3 == pytest.approx(feet["value"].to_numpy())
     assert metres["variance"].to_numpy() == pytest.approx(feet["variance"].to_numpy())
     assert ((feet["lower"] < feet["value"]) & (feet["value"] < feet["upper"])).all()

@@ -176,7 +176,7 @@ def test_too_little_gives_a_reason(flows, message):
         ({"aep": (0.1, 0.1)}, "only once"),
         ({"level": 90}, "0.9"),
         ({"low_outliers": -1}, "Give a flow"),
-        ({"excluded_codes": ("Z",)}, "no peak code"),
+        ({"excluded_codes": ("Z",)}, "peak code cannot be"),
         ({"distribution": "gamma"}, "histogram method"),
     ],
 )

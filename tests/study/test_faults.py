@@ -10,6 +10,7 @@ import pytest
 from regionalize.study.stage_names import Stage
 from regionalize.study.storage.run_folder import reading_run, writing_run
 from tests.small_study import SmallStudy
+from tests.small_terrain import TERRAIN, write_terrain
 
 RUN = """
 import sys
@@ -34,6 +35,16 @@ def fatal_rename(path, target):
         die()
     return rename(path, target)
 Progress.stage, pathlib.Path.rename = fatal_stage, fatal_rename
+"""
+KILL_IN_A_TILE = """
+import itertools, os, signal
+from regionalize.io.gis.terrain_store import FolderStore
+put, puts = FolderStore.put, itertools.count()
+def fatal_put(store, name, tile, values):
+    put(store, name, tile, values)
+    if name == layer and next(puts) == 1:
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+FolderStore.put = fatal_put
 """
 LIMIT_FILE_SIZE = """
 import io, resource, sys
@@ -102,6 +113,18 @@ def test_a_killed_run(study, earlier, moment):
     assert code not in (0, 1, 2)
     assert_whole_and_recovers(study, earlier)
     assert not list(earlier.glob(".regionalize/cache/partial.*"))
+
+
+def test_a_run_killed_among_the_tiles_of_a_terrain_and_of_its_streams(small):
+    write_terrain(small)
+    small.document |= {"terrain": TERRAIN, "predictions": {"streams": {"min_area_km2": 30}}}
+    small.run(out=small.folder / "fresh")
+    for layer in ("direction", "flows-0"):
+        assert in_child(KILL_IN_A_TILE, small.write(), small.out, layer=layer) not in (0, 1, 2)
+        assert not files(small.out)
+    small.run()
+    rasters = files(small.out, "layers/*.tif")
+    assert rasters and rasters == files(small.folder / "fresh", "layers/*.tif")
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no limit on file size to set")

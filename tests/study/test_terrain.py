@@ -11,53 +11,26 @@ import pytest
 import rasterio
 import shapely
 import tomli_w
-from rasterio.transform import from_origin
 
 import regionalize
-from regionalize.basins.terrain.accumulation import accumulate_streams
-from regionalize.basins.terrain.build import build_terrain
 from regionalize.errors import InputError
-from regionalize.io.gis.raster import open_raster
 from regionalize.study.terrain import ground
 from regionalize.study.terrain.point_estimate import estimate
-from tests.small_study import CRS, SOUTH, TERMS, WEST, SmallStudy
+from tests.small_study import CRS, TERMS, SmallStudy
+from tests.small_terrain import TERRAIN, write_terrain
 
-TERRAIN = {"dem": "dem.tif", "stream_area_km2": 30, "tile_size": 100}
 STREAMS = {"min_area_km2": 30}
 MODELS = {
     "main": {"method": "gls", "terms": [*TERMS, "slope_10_85_m_per_km"]},
-    "regional": {"method": "wls", "terms": ["log10(area_mi2)", "lakes"], "regions": "intercepts"},
+    "regional": {
+        "method": "wls",
+        "terms": ["log10(area_mi2)", "lakes"],
+        "regions": "intercepts",
+        "transfer": "area-ratio",
+    },
     "nearby": {"method": "ols", "terms": TERMS, "influence": {"kind": "geographic", "size": 20}},
     "spatial": {"method": "spatial-gls", "terms": TERMS},
 }
-
-
-def write_terrain(study):
-    """A rough dome with a void on its slopes. Each gage moves to a stream of about its area."""
-    rows, columns = np.indices((150, 150))
-    random = np.random.default_rng(0)
-    heights = 2000 - 8 * np.hypot(rows - 75, columns - 75) + random.normal(0, 9, rows.shape)
-    heights[100:103, 60:90] = np.nan
-    transform = from_origin(WEST, SOUTH + 300_000, 2000, 2000)
-    path = study.folder / "dem.tif"
-    with rasterio.open(path, "w", "GTiff", 150, 150, 1, CRS, transform, "float32") as raster:
-        raster.write(heights, 1)
-    cells = accumulate_streams(build_terrain(dem=open_raster(path)), [], min_area_km2=20).table(0)
-    whole = cells[~cells["truncated"]].sample(frac=1, random_state=0)
-    for row, area in study.gages["drain"].items():
-        cell = (np.abs(whole["area_km2"] / area - 1) < 0.15).idxmax()
-        moved = whole.loc[cell, ["longitude", "latitude", "area_km2"]]
-        study.gages.loc[row, ["lon", "lat", "drain"]] = moved.to_numpy(float)
-        whole = whole.drop(index=cell)
-    study.gages.loc[0, "drain"] = 50_000
-    study.write_data()
-    halves = shapely.box([0, 151_000], SOUTH, [151_000, 300_000], SOUTH + 300_000)
-    gpd.GeoDataFrame({"name": ["W", "E"]}, geometry=halves, crs=CRS).to_file(
-        study.folder / "r.gpkg"
-    )
-    spots = shapely.points(random.uniform(0, 3e5, (300, 2)) + np.array([WEST, SOUTH]))
-    gpd.GeoSeries(shapely.buffer(spots, 4000), crs=CRS).to_file(study.folder / "lakes.gpkg")
-    return cells
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +78,41 @@ def test_the_layer_is_what_predict_gives_for_the_delineated_basin(study, model):
     layer = assert_layer_is_prediction(study.out, model, "PK1AEP", outlets, predicted)
     assert 20 < layer["estimate"].count() < len(layer)
     assert layer["weighted_estimate"].count() >= 3
+
+
+def test_the_area_ratio_transfer_is_the_published_rule(study):
+    gages = study.gages[1:].rename(columns={"lon": "longitude", "lat": "latitude"})
+    shift = np.hypot(
+        *(
+            study.cells[name].to_numpy()[:, None] - gages[name].to_numpy()
+            for name in ("longitude", "latitude")
+        )
+    )
+    outlets = study.cells[(shift.min(axis=1) < 0.04) & (study.cells["area_km2"] > 30)][::3]
+    found = regionalize.predict(
+        study.out, outlets[["longitude", "latitude"]].rename(index=str), model="regional"
+    )
+    found = found.query("statistic == 'PK1AEP' and donor != ''")
+
+    def of_model(name):
+        return study.tables[name].query("model == 'regional' and statistic == 'PK1AEP'")
+
+    exponent = of_model("coefficients").query("term == 'log10(area_mi2)'")["estimate"].iloc[0]
+    at_gage = found["donor"].map(
+        of_model("weighted_gages").set_index("site_id")["weighted_estimate"]
+    )
+    ratio = found["site_id"].astype(int).map(outlets["area_km2"]) / found["donor"].map(
+        gages.set_index("site_no")["drain"]
+    )
+    share = 2 * (ratio - 1).abs()
+    assert (share > 0.1).sum() >= 3
+    expected = share * found["estimate"] + (1 - share) * ratio**exponent * at_gage
+    np.testing.assert_allclose(found["weighted_estimate"], expected, rtol=1e-5)
+
+
+def test_the_area_ratio_transfer_needs_a_term_in_the_area(small):
+    with pytest.raises(InputError, match="takes its exponent from a term in area_km2"):
+        small.run(models={"main": {"terms": ["slope"], "transfer": "area-ratio"}})
 
 
 def test_gages_are_delineated_and_a_poor_match_is_excluded(study):

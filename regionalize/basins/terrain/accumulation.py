@@ -26,7 +26,7 @@ _TABLE = "stream_cells"
 
 
 @dataclass(frozen=True)
-class Basins:
+class CellBasins:
     """The basins of some cells of one tile."""
 
     terrain: Terrain
@@ -48,7 +48,7 @@ class Quantity(Protocol):
     def measure(self, terrain: Terrain, block: Block, areas: FloatArray) -> Iterable[FloatArray]:
         """Each measure in each cell of a block, whose areas are given in km2."""
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         """The attributes by name, from a row of totals for each measure."""
 
 
@@ -137,6 +137,6 @@ def _finish(
     columns[TRUNCATED] = terrain.store.get(TRUNCATED, tile).ravel()[places]
     ends = np.cumsum([len(quantity.largest) for quantity in quantities], dtype=int)
     for quantity, own in zip(quantities, np.split(totals[kept].T, ends), strict=False):
-        columns |= quantity.finish(own, Basins(terrain, tile, places, areas))
+        columns |= quantity.finish(own, CellBasins(terrain, tile, places, areas))
     streams.store.put(_TABLE, tile, pd.DataFrame(columns).to_records(index=False))
     return len(cells)

@@ -11,7 +11,7 @@ import pandas as pd
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.basins.coverage import MIN_COVERAGE, NO_POLYGON, Measured, attribute_frame, judged
 from regionalize.basins.geometry import areas_km2
-from regionalize.basins.terrain.accumulation import Basins
+from regionalize.basins.terrain.accumulation import CellBasins
 from regionalize.basins.terrain.d8 import CORE, VOID, step_lengths
 from regionalize.basins.terrain.flow_paths import path_lengths_km, slopes_10_85, trace_flow_paths
 from regionalize.basins.terrain.grid import Block
@@ -77,7 +77,7 @@ class TerrainQuantity:
         for sign in (1, -1):
             yield np.where(known, sign * padded[CORE], -np.inf)
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         paths = _paths(basins.terrain, self.names, (basins.tile, basins.places))
         values = _values(totals, basins.areas_km2, paths)
         return {name: values[name] for name in self.names}

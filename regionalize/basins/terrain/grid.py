@@ -12,11 +12,10 @@ from pyproj import CRS, Transformer
 
 from regionalize.arrays import FloatArray, IntArray
 from regionalize.basins.raster import Raster
-from regionalize.geodesy import earth_centred
+from regionalize.geodesy import WGS_84, earth_centred
 
 Index = TypeVar("Index", int, IntArray)
 
-WGS84 = "EPSG:4326"
 # Projections are linear to about 0.1 m over this distance.
 _LATTICE_METRES = 2000.0
 
@@ -79,7 +78,7 @@ def _transformer(source: str, target: str) -> Transformer:
 @lru_cache(maxsize=8)
 def _own_degrees(crs: str) -> tuple[Transformer, float]:
     """The way to longitude and latitude with no datum shift, and the degrees in its unit."""
-    geodetic = CRS(crs).geodetic_crs or CRS(WGS84)
+    geodetic = CRS(crs).geodetic_crs or CRS(WGS_84)
     unit = float(np.degrees(geodetic.axis_info[0].unit_conversion_factor))
     return Transformer.from_crs(crs, geodetic, always_xy=True), unit
 
@@ -174,7 +173,7 @@ class Grid:
     def degrees(self, cells: IntArray) -> FloatArray:
         """Longitudes and latitudes of the centres of cells."""
         rows, columns = np.divmod(cells, self.width)
-        return self.coordinates(columns + 0.5, rows + 0.5, WGS84)
+        return self.coordinates(columns + 0.5, rows + 0.5, WGS_84)
 
     def positions(self, x: ArrayLike, y: ArrayLike, crs: str) -> FloatArray:
         """The inverse of `coordinates`: columns and rows."""

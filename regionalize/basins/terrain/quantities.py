@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from regionalize.arrays import FloatArray
 from regionalize.basins.coverage import MIN_COVERAGE
 from regionalize.basins.raster import Raster
-from regionalize.basins.terrain.accumulation import Basins
-from regionalize.basins.terrain.grid import WGS84, Block, Grid
+from regionalize.basins.terrain.accumulation import CellBasins
+from regionalize.basins.terrain.grid import Block, Grid
 from regionalize.basins.terrain.layers import Terrain
 from regionalize.basins.terrain.rasterizing import Shapes
 from regionalize.basins.terrain.resampling import resample
 from regionalize.basins.zonal import Statistic
 from regionalize.errors import InputError
+from regionalize.geodesy import WGS_84
 from regionalize.sites import CENTROID, REGION_SHARE_PREFIX
 
 # Drainage areas are stored to seven digits.
@@ -26,7 +27,7 @@ _DIGITS = 6
 
 
 def _covered(
-    values: FloatArray, covered_km2: FloatArray, basins: Basins, least: float
+    values: FloatArray, covered_km2: FloatArray, basins: CellBasins, least: float
 ) -> FloatArray:
     coverage = np.round(covered_km2 / basins.areas_km2, _DIGITS)
     return np.where((coverage >= least) & (coverage > 0), values, np.nan)
@@ -66,7 +67,7 @@ class RasterQuantity:
             return [cells.covered * areas, cells.highest, -cells.lowest]
         return [cells.covered * areas, cells.total * areas]
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         if any(self.largest):
             highest, lowest = totals[1], -totals[2]
             extremes = {"maximum": highest, "minimum": lowest, "range": highest - lowest}
@@ -100,7 +101,7 @@ class FeatureQuantity(_OfShapes):
             return [self.shapes.merged().lengths_km(terrain.grid, block)]
         return [self.shapes.merged().cover(block) * areas]
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         if self.kind == "count":
             return {self.name: totals[0]}
         values = totals[0] / basins.areas_km2
@@ -145,7 +146,7 @@ class PolygonMean(_OfShapes):
         weights = areas / np.maximum(layers, 1)
         return [layers * weights, self.shapes.cover(block, self.values) * weights]
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         return {
             self.name: _covered(_mean(totals[1], totals[0]), totals[0], basins, self.min_coverage)
         }
@@ -176,7 +177,7 @@ class RegionShares(_OfShapes):
                 claimed = self.shapes.take(self.shapes.features <= code).merged().cover(block)
             yield np.round(claimed - before, 9) * areas
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         return {
             REGION_SHARE_PREFIX + name: _share(total / basins.areas_km2)
             for name, total in zip(self.names, totals, strict=True)
@@ -194,13 +195,13 @@ class Centroid:
 
     def measure(self, terrain: Terrain, block: Block, areas: FloatArray) -> FloatArray:
         def upward(columns: FloatArray, rows: FloatArray) -> FloatArray:
-            east, north = np.radians(terrain.grid.coordinates(columns, rows, WGS84))
+            east, north = np.radians(terrain.grid.coordinates(columns, rows, WGS_84))
             across = np.cos(north)
             return np.array([across * np.cos(east), across * np.sin(east), np.sin(north)])
 
         return terrain.grid.smooth(upward, block) * areas
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         x, y, z = totals
         degrees = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         return dict(zip(CENTROID, degrees, strict=True))

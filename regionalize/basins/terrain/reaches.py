@@ -14,10 +14,11 @@ import shapely
 from regionalize.arrays import BoolArray, IntArray
 from regionalize.basins.geometry import ground_lengths_km
 from regionalize.basins.terrain.d8 import COLUMN_STEP, END, ROW_STEP, VOID, next_cells
-from regionalize.basins.terrain.grid import WGS84, Grid
+from regionalize.basins.terrain.grid import Grid
 from regionalize.basins.terrain.layers import DIRECTION, DRAINAGE_AREA, TRUNCATED, Terrain
 from regionalize.basins.terrain.network import NONE, Network
 from regionalize.basins.terrain.store import read_block
+from regionalize.geodesy import WGS_84
 
 _ID, _DOWNSTREAM, _CONTINUES, _LEAVES = "reach_id", "downstream_id", "continues", "leaves"
 # Ten steps to a factor of ten, so area varies by at most 26% along a reach.
@@ -113,4 +114,4 @@ def _placed(pieces: pd.DataFrame, grid: Grid) -> gpd.GeoDataFrame:
     )
     table.insert(2, "length_km", ground_lengths_km(in_degrees))
     in_degrees[shapely.length(lines) == 0] = None
-    return gpd.GeoDataFrame(table, geometry=in_degrees, crs=WGS84)
+    return gpd.GeoDataFrame(table, geometry=in_degrees, crs=WGS_84)

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from regionalize.arrays import FloatArray, IntArray
-from regionalize.basins.terrain.grid import WGS84, Block
+from regionalize.basins.terrain.grid import Block
 from regionalize.basins.terrain.layers import CELL, DRAINAGE_AREA, TRUNCATED, Terrain
 from regionalize.basins.terrain.network import NONE
 from regionalize.basins.terrain.store import read_block
 from regionalize.formatting import significant
-from regionalize.sites import OUTLET, join_flags
+from regionalize.geodesy import WGS_84
+from regionalize.sites import OUTLET, PUBLISHED_AREA, join_flags
 
-PUBLISHED_AREA = "published_area_km2"
 DEFAULT_AREA_TOLERANCE = 0.1
 TRUNCATED_FLAG = "truncated: the basin is cut off by the edge of the terrain or a void in it"
 
@@ -66,7 +66,7 @@ def snap_outlets(
     if reach is None:
         reach = max(_LEAST_REACH_M, round(_LEAST_REACH_CELLS * grid.cell_size_m, -1))
     given = outlets.reindex(columns=[*OUTLET, PUBLISHED_AREA]).to_numpy(float)
-    columns, rows = grid.positions(given[:, 0], given[:, 1], WGS84)
+    columns, rows = grid.positions(given[:, 0], given[:, 1], WGS_84)
     snaps = []
     for column, row, area in zip(columns, rows, given[:, 2], strict=True):
         near = _candidates(terrain, column, row, reach)

@@ -16,7 +16,6 @@ from regionalize.io.peaks.nwis_peaks import empty_records, is_nwis_peaks, nwis_p
 from regionalize.io.peaks.peak_formats import Layout, beside, files_of_runs, recognise
 from regionalize.io.peaks.peak_table import (
     EXPECTED_COLUMNS,
-    RECOGNISED,
     NotPeaksError,
     PeakColumns,
     peaks_from_table,
@@ -27,7 +26,7 @@ from regionalize.io.peaks.psf import Specification, parse_psf, specified_records
 from regionalize.io.peaks.waterdata_peaks import is_waterdata_peaks, waterdata_peaks
 from regionalize.io.peaks.watstore import parse_watstore
 from regionalize.io.tables.table import Table
-from regionalize.io.tables.table_reader import read_table
+from regionalize.io.tables.table_reader import read_table, require_table_options
 from regionalize.io.usgs_json import feature_frame, parse_json
 from regionalize.records.peaks import PeakRecord
 
@@ -49,16 +48,26 @@ class PeakFiles:
 
 
 def read_peaks(
-    paths: Paths, *, columns: PeakColumns = RECOGNISED, first_month: int = 10, **table_options: Any
+    paths: Paths,
+    *,
+    id: str | None = None,
+    year: str | None = None,
+    date: str | None = None,
+    flow: str | None = None,
+    codes: str | None = None,
+    water_year_start: int = 10,
+    **table_options: Any,
 ) -> PeakFiles:
     """Read NWIS RDB, Water Data GeoJSON, WATSTORE cards, PeakFQ .psf or .PRT files, or tables.
 
-    The format is told by the content. `first_month` starts the water year, and `table_options`
-    go to `read_table`. Among several files, one that cannot be read becomes a record with a
-    problem, named for the file, and the others are still read.
+    The format is told by the content. The keywords are the keys of a study's [records]. Among
+    several files, one that cannot be read becomes a record with a problem, named for the file,
+    and the others are still read.
     """
+    require_table_options(table_options)
     files = files_of_runs(paths)
-    reader = _Reader(columns, first_month, table_options)
+    columns = PeakColumns(id=id, year=year, date=date, flow=flow, codes=codes)
+    reader = _Reader(columns, water_year_start, table_options)
     found: dict[Path, tuple[int, list[PeakRecord]]] = {}
     errors: list[InputError] = []
     for path in files:

@@ -11,7 +11,7 @@ from regionalize.io.peaks.peakfq_export import is_export
 from regionalize.io.peaks.peakfq_listing import is_empirical, is_listing
 from regionalize.io.peaks.psf import is_psf
 from regionalize.io.peaks.watstore import is_watstore
-from regionalize.io.text import decode, is_workbook, read_bytes
+from regionalize.io.text import decode, is_binary_table, read_bytes
 from regionalize.io.usgs_json import is_json
 
 
@@ -44,7 +44,7 @@ _TESTS = {
 def recognise(path: Path, *, encoding: str | None = None) -> tuple[Layout, str]:
     """A file's layout and its text, which is empty for a spreadsheet or a Parquet file."""
     content = read_bytes(path)
-    if is_workbook(content) or content.startswith(b"PAR1"):
+    if is_binary_table(content):
         return Layout.TABLE, ""
     text = decode(content, str(path), encoding=encoding)
     return next((layout for layout, test in _TESTS.items() if test(text)), Layout.TABLE), text

@@ -10,14 +10,14 @@ import pandas as pd
 
 from regionalize.arrays import FloatArray
 from regionalize.errors import InputError, listing
-from regionalize.io.daily_table import ID_NAMES, file_id
+from regionalize.io.daily_table import file_id
 from regionalize.io.peaks.peak_bounds import BOUND_COLUMNS, bounded_peaks, has_intervals
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.cell_numbers import is_missing
 from regionalize.io.tables.cell_text import loose_name
 from regionalize.io.tables.table import Table
 from regionalize.records.peaks import Peak, PeakRecord, split_codes, stated_year, water_year
 
-_ID = (*ID_NAMES, "station_no", "id")
 _NAME = ("station_nm", "station_name", "site_name", "name")
 _WATER_YEAR = ("water_year", "wy", "peak_wy", "water_yr")
 _YEAR = ("year", "yr")
@@ -30,7 +30,16 @@ _FLOW = re.compile(
 _NOT_A_GAGE = re.compile(r"month|day|time|agency.*|stage.*|gau?geh(eigh)?t.*|remarks?|notes?|rank")
 _DAYS_THAT_MEAN_DAILY = 20
 
-EXPECTED_COLUMNS = (*_ID, *_WATER_YEAR, *_YEAR, *_DATE, "peak_va", "peak", "flow", *BOUND_COLUMNS)
+EXPECTED_COLUMNS = (
+    *id_columns.OF_RECORDS,
+    *_WATER_YEAR,
+    *_YEAR,
+    *_DATE,
+    "peak_va",
+    "peak",
+    "flow",
+    *BOUND_COLUMNS,
+)
 
 
 class NotPeaksError(InputError):
@@ -51,11 +60,11 @@ class PeakColumns:
         return [name for name in (self.id, self.year, self.date, self.flow, self.codes) if name]
 
 
-RECOGNISED = PeakColumns()
+_RECOGNISED = PeakColumns()
 
 
 def peaks_from_table(
-    table: Table, columns: PeakColumns = RECOGNISED, *, first_month: int = 10
+    table: Table, columns: PeakColumns = _RECOGNISED, *, first_month: int = 10
 ) -> list[PeakRecord]:
     """A record for each gage, in order of id. A table of one unnamed gage takes the file's name."""
     if first_month not in range(1, 13):
@@ -125,7 +134,7 @@ def _recognise(table: Table, given: PeakColumns) -> PeakColumns:
             "Name one with the flow setting."
         )
     return PeakColumns(
-        id=column(given.id, _ID),
+        id=column(given.id, id_columns.OF_RECORDS),
         year=year,
         date=date,
         flow=flow or next(iter(likely), None),

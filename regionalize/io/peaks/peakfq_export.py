@@ -12,7 +12,7 @@ from regionalize.io.peaks.peakfq_fields import SKEW_OPTIONS, is_number, station_
 from regionalize.io.tables.cell_text import loose_name
 from regionalize.io.tables.table import Table
 from regionalize.records.frequency_fit import ZERO_FLAG, FrequencyFit
-from regionalize.records.frequency_settings import STANDARD_AEP
+from regionalize.records.names import STANDARD_AEP
 from regionalize.records.pearson3 import frequency_factor
 from regionalize.records.skew import skew_weight
 

@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
+from regionalize.choices import require_choice
 from regionalize.errors import InputError, listing, suggestion
 from regionalize.io.tables.cell_text import value_text
 from regionalize.io.tables.delimited import split_text
 from regionalize.io.tables.table import Table
 from regionalize.io.tables.table_rows import Rows, assemble, expected_in
 from regionalize.io.tables.table_writer import unescape_formulas
-from regionalize.io.text import decode, is_workbook, read_bytes
+from regionalize.io.text import decode, is_parquet, is_workbook, read_bytes
 
 
 def read_table(
@@ -38,12 +39,19 @@ def read_table(
     content, name = read_bytes(path), str(path)
     if is_workbook(content):
         table = _read_workbook(content, name, sheet, expect, names, decimal or ".")
-    elif content.startswith(b"PAR1") and b"\x00" in content:
+    elif is_parquet(content):
         table = _read_parquet(content, name, decimal)
     else:
         text = decode(content, name, encoding=encoding)
         table = parse_table(text, name, expect=expect, delimiter=delimiter, names=names)
     return replace(table, decimal=decimal, date_format=date_format, missing=tuple(missing))
+
+
+def require_table_options(options: Iterable[str]) -> None:
+    """For readers of several formats, which would otherwise pass over a mistyped keyword."""
+    known = ("sheet", "encoding", "delimiter", "decimal", "date_format", "missing")
+    for name in options:
+        require_choice("A keyword", name, known)
 
 
 def parse_table(

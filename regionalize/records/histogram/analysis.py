@@ -15,9 +15,8 @@ from regionalize.records.histogram.grouping import Histogram
 from regionalize.records.histogram.halperin import ConfidenceRegion, confidence_region
 from regionalize.records.histogram.normality import normality_tests
 from regionalize.records.histogram.quantiles import quantiles_of
+from regionalize.records.names import STANDARD_AEP
 from regionalize.sections import sections_text
-
-_USUAL_AEPS = (0.5, 0.2, 0.1, 0.04, 0.02, 0.01, 0.005, 0.002)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +46,7 @@ class HistogramFit:
 def fit_histogram(
     sample: ArrayLike | Histogram,
     *,
-    aeps: ArrayLike = _USUAL_AEPS,
+    aep: ArrayLike = STANDARD_AEP,
     level: float = 0.9,
     **options: Any,
 ) -> HistogramFit:
@@ -56,7 +55,7 @@ def fit_histogram(
     `options` are the fields of `HistogramOptions`. Raises FitError if the fit does not converge.
     """
     settings = HistogramOptions(**options)
-    probabilities = np.atleast_1d(np.asarray(aeps, dtype=float))
+    probabilities = np.atleast_1d(np.asarray(aep, dtype=float))
     fit = fit_density(sample, settings)
     estimates = quantiles_of(fit, probabilities, level)
     region = confidence_region(fit, probabilities, level)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regionalize.arrays import FloatArray
-from regionalize.errors import FitError, InputError, suggestion
+from regionalize.choices import require_choice
+from regionalize.errors import FitError, InputError
 from regionalize.formatting import counted, significant
 from regionalize.records.histogram import densities, solver
 from regionalize.records.histogram.grouping import (
@@ -43,12 +44,7 @@ class HistogramOptions:
     mixture_share: float | None = None
 
     def __post_init__(self) -> None:
-        known = get_args(Distribution)
-        if self.distribution not in known:
-            raise InputError(
-                f"There is no distribution {self.distribution!r}. "
-                + suggestion(self.distribution, known)
-            )
+        require_choice("distribution", self.distribution, get_args(Distribution))
         rules = {
             "width_factor": (0 < self.width_factor < math.inf, "more than 0"),
             "class_width": (

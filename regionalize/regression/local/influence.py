@@ -22,7 +22,7 @@ from regionalize.regression.local.neighbours import Influence, InfluenceKind, Pl
 from regionalize.regression.sample import Sample
 from regionalize.regression.terms import variables_of
 from regionalize.regression.validation.scoring import held_out_fit, in_id_order, sampling_variances
-from regionalize.regression.weighting import Weighting
+from regionalize.regression.weighting import Weighting, weight_terms
 
 GAGES_PER_COEFFICIENT = (4, 6, 10, 16)
 """The sizes that are tried where none is given."""
@@ -79,9 +79,7 @@ class InfluenceRegression:
         return texts
 
     def to_json(self) -> dict[str, Any]:
-        weights = self.weighting.weights
-        named = weights in (None, "tasker", "variance", "record-length")
-        variables = variables_of(self.terms if named else (*self.terms, str(weights)))
+        variables = variables_of((*self.terms, *weight_terms(self.weighting.weights)))
         return {
             "terms": list(self.terms),
             "sample": self.sample.to_json(variables),

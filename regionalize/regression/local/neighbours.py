@@ -8,7 +8,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from regionalize.arrays import BoolArray, FloatArray, IntArray
-from regionalize.errors import InputError, suggestion
+from regionalize.choices import require_choice
+from regionalize.errors import InputError
 from regionalize.geodesy import distances_km
 
 InfluenceKind = Literal["geographic", "predictor", "hybrid"]
@@ -31,9 +32,7 @@ class Influence:
     """How far a hybrid region looks for similar basins."""
 
     def __post_init__(self) -> None:
-        if self.kind not in get_args(InfluenceKind):
-            hint = suggestion(str(self.kind), get_args(InfluenceKind))
-            raise InputError(f"{self.kind!r} is not a kind of region of influence. {hint}")
+        require_choice("kind", self.kind, get_args(InfluenceKind))
         if self.radius_km is not None and self.kind != "hybrid":
             raise InputError(
                 f"A {self.kind} region of influence has no radius. Remove radius_km, or set "

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import comb
 from typing import Literal
 
+from regionalize.choices import require_choices
 from regionalize.errors import InputError, listing, suggestion
-from regionalize.regression.choices import require_choices
 from regionalize.regression.terms import parse_term
 
 Criterion = Literal["avp", "press", "cp", "bic"]

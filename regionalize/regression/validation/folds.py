@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from regionalize.arrays import FloatArray, IntArray
-from regionalize.errors import InputError, suggestion
+from regionalize.choices import require_choice
+from regionalize.errors import InputError
 from regionalize.formatting import counted
 from regionalize.regression.local.location import gage_location
 from regionalize.sites import positions
@@ -32,9 +33,7 @@ class Validation:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.grouping not in get_args(Grouping):
-            hint = suggestion(str(self.grouping), get_args(Grouping))
-            raise InputError(f"{self.grouping!r} is not a grouping of folds. {hint}")
+        require_choice("grouping", self.grouping, get_args(Grouping))
         numbered = isinstance(self.folds, int | np.integer) and self.folds >= 2
         if not numbered and self.folds not in (None, LEAVE_ONE_OUT):
             raise InputError(

@@ -9,13 +9,12 @@ import pandas as pd
 from regionalize.basins.overlay import within
 from regionalize.errors import InputError, listing, suggestion
 from regionalize.formatting import counted
+from regionalize.geodesy import WGS_84
 from regionalize.notes import Note
-from regionalize.sites import AREA, CENTROID, OUTLET
+from regionalize.sites import AREA, CENTROID, OUTLET, PUBLISHED_AREA
 from regionalize.study.inputs.identifiers import mismatch_hint
 from regionalize.study.inputs.site_files import (
     NAME,
-    PUBLISHED_AREA,
-    WGS_84,
     SiteFile,
     has_value,
     label,

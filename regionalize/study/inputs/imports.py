@@ -11,7 +11,8 @@ from regionalize.io.wreg import read_wreg
 from regionalize.notes import Note
 from regionalize.records.annual import systematic_series
 from regionalize.records.frequency_fit import FrequencyFit
-from regionalize.records.frequency_settings import STANDARD_AEP, FrequencySettings
+from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.names import STANDARD_AEP
 from regionalize.records.pearson3 import exceedance_probability
 from regionalize.records.skew import skew_weight, station_skew_mse
 from regionalize.sites import SITE_ID

@@ -1,6 +1,7 @@
 """The [records] of a study: annual peaks or daily flows, by gage."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,17 +11,21 @@ import pandas as pd
 from regionalize.errors import InputError
 from regionalize.io.daily import is_daily_file, read_daily
 from regionalize.io.peaks.peak_files import read_peaks
-from regionalize.io.peaks.peak_table import PeakColumns
-from regionalize.io.tables.table import Table
 from regionalize.io.tables.table_reader import read_table
 from regionalize.records.daily import DailyRecord
 from regionalize.records.peaks import PeakRecord
-from regionalize.sites import AREA, OUTLET, SITE_ID
+from regionalize.sites import AREA, OUTLET, PUBLISHED_AREA, SITE_ID
 from regionalize.study.inputs.identifiers import study_id, study_ids
-from regionalize.study.inputs.site_files import NAME, PUBLISHED_AREA, id_column
+from regionalize.study.inputs.site_files import NAME, id_column
 from regionalize.study.settings.analysis import Measurements
 from regionalize.study.settings.base import IdOptions
 from regionalize.study.settings.inputs import Records
+
+_PER_SECOND = "(per)?s(ec(ond)?)?1?"
+_SPELLINGS = {
+    "ft3/s": rf"cfs|cusecs?|(ft3|cu(bic)?f(ee|oo)?t){_PER_SECOND}",
+    "m3/s": rf"cms|cumecs?|(m3|cu(bic)?m(eters?|etres?)?){_PER_SECOND}",
+}
 
 
 @dataclass(frozen=True)
@@ -80,13 +85,8 @@ def _peak_records(settings: Records) -> GageRecords:
             f"{settings.path[0]} holds daily flows. Name the statistics to take from them under "
             '[statistics], such as daily = ["7Q10", "QA"].'
         )
-    columns = PeakColumns(**settings.model_dump(include={"id", "year", "date", "flow", "codes"}))
-    found = read_peaks(
-        settings.path,
-        columns=columns,
-        first_month=settings.water_year_start,
-        **settings.table_options,
-    )
+    keys = {"id", "year", "date", "flow", "codes", "water_year_start"}
+    found = read_peaks(settings.path, **settings.model_dump(include=keys), **settings.table_options)
     peaks = by_study_id(list(found.records), settings, settings.path[0])
     return GageRecords(
         peaks=peaks, units=_units(settings, found.unit), files=found.files, notes=found.notes
@@ -94,10 +94,8 @@ def _peak_records(settings: Records) -> GageRecords:
 
 
 def _daily_records(settings: Records) -> GageRecords:
-    options = settings.table_options
-    shared = {name: options.pop(name) for name in ("missing", "date_format") if name in options}
-    source = _one_table(settings) if options else list(settings.path)
-    found = read_daily(source, id=settings.id, date=settings.date, flow=settings.flow, **shared)
+    columns = settings.model_dump(include={"id", "date", "flow"})
+    found = read_daily(settings.path, **columns, **settings.table_options)
     ids = study_ids(found.records, settings, settings.path[0])
     return GageRecords(
         daily={
@@ -111,21 +109,20 @@ def _daily_records(settings: Records) -> GageRecords:
 
 
 def _units(settings: Records, of_files: str | None) -> str | None:
-    if of_files and settings.units and not re.search(r"cfs|ft|feet|foot", settings.units, re.I):
+    if of_files and settings.units and not _same_unit(settings.units, of_files):
         raise InputError(
-            f"{settings.path[0]} is in a USGS format, whose flows are in {of_files}, but units "
-            f"under [records] says {settings.units}. That key converts nothing. Correct it or, if "
-            "you have converted the flows, rename their column."
+            f"{settings.path[0]} gives its flows in {of_files}, but units under [records] says "
+            f"{settings.units}. That key converts nothing. Correct it or, if you have converted "
+            "the flows, rename their column."
         )
     return settings.units or of_files
 
 
-def _one_table(settings: Records) -> Table:
-    if len(settings.path) > 1 or settings.path[0].is_dir():
-        raise InputError(
-            f"[records] sets {', '.join(settings.table_options)}, which describes one table, "
-            "but its path names several files. Join them into one, or remove the setting."
-        )
-    named = (settings.id, settings.year, settings.date, settings.flow)
-    expected = [name for name in named if name]
-    return read_table(settings.path[0], expect=expected, **settings.table_options)
+def _same_unit(label: str, unit: str) -> bool:
+    """Whether a label spells the unit that the readers give.
+
+    >>> [_same_unit(label, "ft3/s") for label in ("ft³/s", "cubic feet per second", "kcfs")]
+    [True, True, False]
+    """
+    bare = re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", label).lower())
+    return re.fullmatch(_SPELLINGS[unit], bare) is not None

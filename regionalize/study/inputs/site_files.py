@@ -10,21 +10,20 @@ from pyproj.exceptions import CRSError
 
 from regionalize.arrays import BoolArray, FloatArray
 from regionalize.errors import InputError, listing
+from regionalize.geodesy import WGS_84
 from regionalize.io.gis.vector import Kind, is_vector, read_vector
+from regionalize.io.tables import id_columns
 from regionalize.io.tables.table import Table
 from regionalize.io.tables.table_reader import read_table
 from regionalize.io.usgs_sites import SQUARE_MILES, is_locations_file, read_locations
-from regionalize.sites import AREA, AREA_MI2, CENTROID, OUTLET, SITE_ID
+from regionalize.sites import AREA, AREA_MI2, CENTROID, OUTLET, PUBLISHED_AREA, SITE_ID
 from regionalize.study.inputs.identifiers import study_ids
 from regionalize.study.settings.base import Layer, Where
 from regionalize.study.settings.inputs import SiteTable
 from regionalize.units import KM2_PER
 
 NAME = "name"
-PUBLISHED_AREA = "published_area_km2"
-WGS_84 = "EPSG:4326"
 
-ID_NAMES = (SITE_ID, "site_no", "station_id", "gage_id", "gauge_id", "staid", "id", "site")
 _CRUMB_SHARE = 0.05
 _LONGITUDE_NAMES = ("longitude", "lon", "long", "lng", "dec_long_va")
 _LATITUDE_NAMES = ("latitude", "lat", "dec_lat_va")
@@ -74,7 +73,7 @@ def read_site_file(settings: SiteTable, *, number_rows: bool = False) -> SiteFil
         found = site_file(table, settings, layer.geometry, number_rows=number_rows)
         return replace(found, notes=tuple(layer.attrs.get("notes", ())))
     expected = [name for name in (settings.id, settings.longitude, settings.area) if name]
-    table = read_table(path, expect=expected or ID_NAMES, **settings.table_options)
+    table = read_table(path, expect=expected or id_columns.OF_SITES, **settings.table_options)
     return site_file(table, settings, number_rows=number_rows)
 
 
@@ -88,7 +87,7 @@ def site_file(
     """The sites of a table. With `number_rows`, one that has no ids is numbered from 1."""
     kept = matching_rows(table, settings.where)
     table = table.take(kept)
-    if number_rows and not settings.id and not table.find(*ID_NAMES, NAME):
+    if number_rows and not settings.id and not table.find(*id_columns.OF_SITES, NAME):
         ids = [str(row + 1) for row in np.flatnonzero(kept)]
     else:
         column = id_column(table, settings.id, *([NAME] if number_rows else []))
@@ -109,7 +108,7 @@ def site_file(
 
 
 def id_column(table: Table, given: str | None, *also: str) -> str:
-    column = table.require(given) if given else table.find(*ID_NAMES, *also)
+    column = table.require(given) if given else table.find(*id_columns.OF_SITES, *also)
     if column is None:
         raise InputError(
             f"{table.path}: set id to the column of site ids. It has {listing(table.columns)}."

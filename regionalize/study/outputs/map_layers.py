@@ -6,9 +6,9 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from regionalize.geodesy import WGS_84
 from regionalize.sites import CENTROID, REGION, SITE_ID
 from regionalize.study.inputs.gage_table import gage_points
-from regionalize.study.inputs.site_files import WGS_84
 from regionalize.study.results import Results
 
 _MARGIN = 0.05

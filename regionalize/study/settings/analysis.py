@@ -5,11 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from regionalize.errors import InputError
+from regionalize.prediction.model import Transfer
 from regionalize.regression.correlation import MIN_CONCURRENT_YEARS
 from regionalize.regression.model import ModelSpec
+from regionalize.regression.terms import variables_of
+from regionalize.sites import AREA, AREA_MI2
 from regionalize.study.settings.base import (
     File,
     IdOptions,
+    Names,
     OneOrMore,
     Positive,
     Probability,
@@ -18,8 +23,6 @@ from regionalize.study.settings.base import (
     Where,
 )
 from regionalize.units import DistanceUnit
-
-Names = Annotated[tuple[str, ...], OneOrMore]
 
 
 class Statistics(TableOptions, IdOptions):
@@ -109,3 +112,12 @@ class Correlation(Section):
 class ModelSettings(ModelSpec):
     statistics: tuple[str, ...] | None = None
     """Those that the model is fitted to; by default all."""
+    transfer: Transfer = "regression"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.transfer == "area-ratio" and {AREA, AREA_MI2}.isdisjoint(variables_of(self.terms)):
+            raise InputError(
+                f'transfer = "area-ratio" takes its exponent from a term in {AREA} or {AREA_MI2}. '
+                "Add one to terms, or remove transfer."
+            )

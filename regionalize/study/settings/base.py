@@ -37,6 +37,7 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Month = Annotated[int, Field(ge=1, le=12)]
+Names = Annotated[tuple[str, ...], OneOrMore]
 Values = Annotated[tuple[float | str, ...], OneOrMore]
 Where = dict[str, Values]
 """Keeps the rows in which each named column has one of the given values."""

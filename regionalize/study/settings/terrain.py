@@ -8,12 +8,17 @@ from regionalize.basins.terrain.attributes import check_terrain_attributes
 from regionalize.basins.terrain.build import DEFAULT_TILE_SIZE
 from regionalize.basins.terrain.flats import MOST_TILE_SIZE
 from regionalize.basins.terrain.snapping import DEFAULT_AREA_TOLERANCE
-from regionalize.study.settings.base import Files, Layer, OneOrMore, Positive, Probability, Section
+from regionalize.study.settings.base import (
+    Files,
+    Layer,
+    Names,
+    Positive,
+    Probability,
+    Section,
+)
 
 STREAMS = "streams"
 MOST_SNAP_DISTANCE_M = 10_000
-
-Names = Annotated[tuple[str, ...], OneOrMore]
 
 
 class TerrainSettings(Section):

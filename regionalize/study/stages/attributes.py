@@ -14,7 +14,15 @@ from regionalize.basins.terrain.attributes import TERRAIN_ATTRIBUTES, WITHOUT_DE
 from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
-from regionalize.sites import AREA, AREA_MI2, CENTROID, REGION, REGION_SHARE_PREFIX, join_flags
+from regionalize.sites import (
+    AREA,
+    AREA_MI2,
+    CENTROID,
+    PUBLISHED_AREA,
+    REGION,
+    REGION_SHARE_PREFIX,
+    join_flags,
+)
 from regionalize.study.basin_attributes import (
     measure_basins,
     measure_regions,
@@ -24,7 +32,6 @@ from regionalize.study.basin_attributes import (
 from regionalize.study.inputs.attribute_layers import read_regions
 from regionalize.study.inputs.gage_table import gage_points
 from regionalize.study.inputs.plausibility import area_mismatches, misplaced_gages
-from regionalize.study.inputs.site_files import PUBLISHED_AREA
 from regionalize.study.settings.inputs import Basins
 from regionalize.study.settings.study import Study
 from regionalize.study.stages.read import Inputs

@@ -96,7 +96,9 @@ def _fit(
         *_fit_notes(name, fits),
         *_order_notes(name, spec, tables["order_check"]),
     ]
-    return FittedModel(model, batches, fits, tables, tuple(notes))
+    return FittedModel(
+        replace(model, transfer=settings.transfer), batches, fits, tables, tuple(notes)
+    )
 
 
 def _chosen(settings: ModelSettings, samples: Mapping[str, Sample]) -> list[Sample]:

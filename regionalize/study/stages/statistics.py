@@ -6,7 +6,8 @@ from functools import partial
 import pandas as pd
 
 from regionalize.errors import FitError, InputError, listing, suggestion
-from regionalize.records.frequency_settings import STANDARD_AEP, FrequencySettings
+from regionalize.records.frequency_settings import FrequencySettings
+from regionalize.records.names import STANDARD_AEP
 from regionalize.sites import SITE_ID
 from regionalize.study.inputs.supplied_statistics import with_annual_peaks
 from regionalize.study.settings.inputs import Records

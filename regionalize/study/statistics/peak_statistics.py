@@ -12,8 +12,7 @@ from regionalize.errors import FitError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
 from regionalize.records.annual import exclusions, systematic_series
-from regionalize.records.extension import Extension as ExtendedRecord
-from regionalize.records.extension import Method, extend_record
+from regionalize.records.extension import ExtendedRecord, Method, extend_record
 from regionalize.records.frequency import fit_frequency
 from regionalize.records.frequency_fit import FrequencyFit
 from regionalize.records.frequency_settings import EXCLUDED_CODES, FrequencySettings

@@ -9,9 +9,8 @@ from regionalize.basins.terrain.delineation import Delineation
 from regionalize.errors import InputError, listing
 from regionalize.formatting import counted
 from regionalize.notes import Note
-from regionalize.sites import AREA, OUTLET, join_flags
+from regionalize.sites import AREA, OUTLET, PUBLISHED_AREA, join_flags
 from regionalize.study.basin_attributes import Measured
-from regionalize.study.inputs.site_files import PUBLISHED_AREA
 from regionalize.study.terrain.ground import Ground
 from regionalize.study.workspace import Workspace
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from regionalize.arrays import FloatArray
-from regionalize.basins.terrain.accumulation import Basins, Quantity
+from regionalize.basins.terrain.accumulation import CellBasins, Quantity
 from regionalize.basins.terrain.attributes import TerrainQuantity
 from regionalize.basins.terrain.grid import Block, Grid
 from regionalize.basins.terrain.layers import Terrain
@@ -34,7 +34,7 @@ class _SquareMiles:
     def measure(self, terrain: Terrain, block: Block, areas: FloatArray) -> list[FloatArray]:
         return []
 
-    def finish(self, totals: FloatArray, basins: Basins) -> dict[str, FloatArray]:
+    def finish(self, totals: FloatArray, basins: CellBasins) -> dict[str, FloatArray]:
         return {AREA_MI2: basins.areas_km2 / KM2_PER["mi2"]}
 
 

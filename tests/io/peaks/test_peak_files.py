@@ -110,7 +110,7 @@ def test_partial_dates_are_kept_and_autumn_belongs_to_the_next_year(read):
     assert [peak.year for peak in record.peaks[:4]] == [1844, 1858, 1939, 1996]
     assert (record.peaks[0].codes, record.peaks[0].highest_since) == (("7", "Bd"), 1800)
     assert [reason for reason in exclusions(record, DEFAULTS) if reason] == ["no discharge"]
-    assert read(RDB, first_month=1)[0].peaks[3].year == 1995
+    assert read(RDB, water_year_start=1)[0].peaks[3].year == 1995
 
 
 def test_real_nwis_files_keep_every_row(data):

@@ -18,13 +18,13 @@ TABLE_4_14 = Histogram(
 
 
 def test_grants_tolerance_limit_for_his_normal_sample():
-    fit = fit_histogram(TABLE_4_14, distribution="normal", weight_exponent=0, aeps=[0.01])
+    fit = fit_histogram(TABLE_4_14, distribution="normal", weight_exponent=0, aep=[0.01])
     assert fit.region.bounded
     assert round(fit.quantiles["tolerance_upper"][0]) == 38
 
 
 def test_tolerance_limits_are_the_extremes_over_a_grid():
-    fit = fit_histogram(PEAKS["1A-450"], aeps=[0.5, 0.01])
+    fit = fit_histogram(PEAKS["1A-450"], aep=[0.5, 0.01])
     grid, confidence = fit.region.section()
     inside = confidence <= 0.9
     alpha, beta = (values[inside, None] for values in grid.values())
@@ -41,7 +41,7 @@ def test_the_region_holds_the_truth_about_as_often_as_it_says():
 
 
 def test_an_unbounded_region_is_reported_and_gives_no_limit():
-    fit = fit_histogram(PEAKS["1B-3345"], aeps=[0.01])
+    fit = fit_histogram(PEAKS["1B-3345"], aep=[0.01])
     assert not fit.region.bounded
     assert fit.quantiles["tolerance_lower"].isna().all()
     assert "region is unbounded" in repr(fit)
@@ -49,7 +49,7 @@ def test_an_unbounded_region_is_reported_and_gives_no_limit():
 
 def test_pearson3_rivals_equal_scipys():
     sample = PEAKS["1A-315"]
-    found = fit_histogram(sample, distribution="pearson3", aeps=[0.01]).parameters
+    found = fit_histogram(sample, distribution="pearson3", aep=[0.01]).parameters
     moments = [sample.mean(), sample.std(ddof=1), stats.skew(sample, bias=False)]
     skew, mean, deviation = stats.pearson3.fit(sample, 1, loc=moments[0], scale=moments[1])
     assert found["moments"].tolist() == pytest.approx(moments)
@@ -60,13 +60,13 @@ def test_likelihood_of_a_histogram_equals_scipys_for_censored_data():
     counts = TABLE_4_14.counts.astype(int)
     ends = (np.repeat(TABLE_4_14.edges[:-1], counts), np.repeat(TABLE_4_14.edges[1:], counts))
     expected = stats.norm.fit(stats.CensoredData.interval_censored(*ends))
-    found = fit_histogram(TABLE_4_14, distribution="normal", aeps=[0.5]).parameters
+    found = fit_histogram(TABLE_4_14, distribution="normal", aep=[0.5]).parameters
     assert found["likelihood"].tolist() == pytest.approx(expected, rel=1e-3)
 
 
 def test_an_unbounded_likelihood_is_noted_in_place_of_a_fit():
     sample = stats.gamma.ppf((np.arange(80) + 0.5) / 80, 0.8)
-    fit = fit_histogram(sample, distribution="pearson3", aeps=[0.5])
+    fit = fit_histogram(sample, distribution="pearson3", aep=[0.5])
     assert fit.parameters["likelihood"].isna().all()
     assert any("no fit by likelihood" in note for note in fit.notes)
 

@@ -185,7 +185,7 @@ def test_usgs_peaks_are_in_cubic_feet_whatever_the_study_says(small):
     dates = small.peaks["year"].astype(str) + "-05-01"
     nwis = small.peaks.assign(agency_cd="USGS", peak_dt=dates, peak_va=small.peaks["flow"])
     nwis.drop(columns=["year", "flow"]).to_csv(small.folder / "peaks.csv", index=False)
-    with pytest.raises(InputError, match="whose flows are in ft3/s"):
+    with pytest.raises(InputError, match="gives its flows in ft3/s"):
         small.run()
     run = small.run(until="statistics", records={"path": "peaks.csv"})
     assert set(run.tables["statistics"]["units"]) == {"ft3/s"}
