@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from regionalize.errors import FitError
+from regionalize.io.peaks.peak_files import read_peaks
 from regionalize.records.trends import mann_kendall, step_test, trend_table
 
 
@@ -22,6 +25,23 @@ def test_trend_matches_scipy_with_ties_and_gaps(seed):
     )
     corrected = stats.norm.isf(kendall.pvalue / 2) * (score - 1) / score
     assert found.p_value == pytest.approx(2 * stats.norm.sf(corrected))
+
+
+def test_trends_match_peakfq_without_zeros_or_gaps(data):
+    compared = 0
+    for path in sorted((data / "wreg/pfqImport").glob("*/*.PRT")):
+        (record,) = read_peaks(path).records
+        if any(peak.interval for peak in record.peaks):
+            continue
+        printed = re.search(r"SYSTEMATIC RECORD +\S+ +(\S+) +(\S+) +(\d+)\n", path.read_text())
+        flows = [
+            p.flow for p in record.peaks if p.flow > 0 and not p.excluded and "7" not in p.codes
+        ]
+        found = mann_kendall(pd.Series(flows))
+        expected = tuple(map(float, printed.groups()))
+        assert (found.p_value, found.slope, found.years) == pytest.approx(expected, abs=5.1e-4)
+        compared += 1
+    assert compared == 12
 
 
 def test_a_planted_step_is_found():
