@@ -16,12 +16,12 @@ from numpy.testing import assert_allclose
 from pyproj import CRS
 
 from regionalize.basins import cell_cover, quantiles
-from regionalize.basins.raster import ArrayRaster
 from regionalize.basins.zonal import Statistic, zonal_statistics
 from regionalize.errors import InputError
 from regionalize.io.gis.raster import open_raster
 from regionalize.io.gis.vector import read_vector
 from regionalize.io.tables.table_reader import read_table
+from tests.array_raster import ArrayRaster
 
 ALBERS, DEGREES = CRS(5070), CRS(4326)
 MEAN = Statistic("mean")

@@ -9,7 +9,6 @@ import rasterio
 from affine import Affine
 from pyproj import CRS
 
-from regionalize.basins.raster import ArrayRaster
 from regionalize.basins.terrain.accumulation import accumulate_streams
 from regionalize.basins.terrain.build import build_terrain
 from regionalize.basins.terrain.d8 import step_lengths
@@ -23,6 +22,7 @@ from regionalize.regression.estimates import Flag
 from regionalize.regression.model import ModelSpec, fit_model
 from regionalize.regression.sample import Sample
 from regionalize.regression.sampling import Sampling
+from tests.array_raster import ArrayRaster
 
 TERMS = ("log10(area_km2)",)
 

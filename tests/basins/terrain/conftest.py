@@ -4,8 +4,8 @@ import pytest
 from affine import Affine
 from pyproj import CRS
 
-from regionalize.basins.raster import ArrayRaster
 from regionalize.basins.terrain.store import read_block
+from tests.array_raster import ArrayRaster
 
 
 @pytest.fixture(scope="session")
