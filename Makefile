@@ -1,17 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export REGIONALIZE_DATA ?= $(abspath ../shared/data)
+# Compiling every installed module takes a minute, so Python compiles and keeps only those it imports.
+INSTALL := $(BIN)/python -m pip install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test studies benchmarks
+.PHONY: demo test lint pytest studies benchmarks
 
 demo: .venv/installed
 	$(BIN)/regionalize demo --out outputs/demo
 
 test: .venv/installed-test
+	$(MAKE) --no-print-directory --jobs=2 --keep-going lint pytest
+
+lint: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: .venv/installed-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadgroup
 
 studies: .venv/installed
@@ -20,16 +28,16 @@ studies: .venv/installed
 	done
 
 benchmarks: .venv/installed
-	$(BIN)/python -m pip install -q -e ".[benchmark]"
+	$(INSTALL) -e ".[benchmark]"
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/installed-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test]"
+	$(INSTALL) -e ".[test]"
 	touch $@ .venv/installed
